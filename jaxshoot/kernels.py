@@ -1,0 +1,70 @@
+"""Kernels: the Green's function G of the paper, as a function of distance."""
+
+import abc
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxshoot.parameters import Parameters, Scalar, as_float
+
+
+class Kernel(Parameters):
+    """A positive definite function of distance that is 1 at r = 0.
+
+    A subclass declares its parameters as annotated fields and defines `__call__`.
+    """
+
+    positive: ClassVar[tuple[str, ...]] = ("alpha",)
+
+    @abc.abstractmethod
+    def __call__(self, r: ArrayLike) -> Array:
+        """G(r), for each distance in `r`."""
+
+    def from_squared(self, squared: Array) -> Array:
+        """G(r), given r². A smooth kernel can override this and spare the square root."""
+        return self(_distance(squared))
+
+
+class Conical(Kernel):
+    """G(r) = exp(-r/alpha), the paper's conon. It stays well conditioned on dense landmarks."""
+
+    alpha: Scalar = eqx.field(converter=as_float)
+
+    def __call__(self, r: ArrayLike) -> Array:
+        # One division, and not one for each pair of landmarks.
+        return jnp.exp(jnp.asarray(r) * (-1 / self.alpha))
+
+
+class Gaussian(Kernel):
+    """G(r) = exp(-r²/alpha²). Its warps are smooth, but alpha must be near the landmark spacing."""
+
+    alpha: Scalar = eqx.field(converter=as_float)
+
+    def __call__(self, r: ArrayLike) -> Array:
+        return self.from_squared(jnp.asarray(r) ** 2)
+
+    def from_squared(self, squared: Array) -> Array:
+        return jnp.exp(squared * -((1 / self.alpha) ** 2))
+
+
+def width(kernel: Kernel, up_to: Array) -> Array:
+    """Roughly the distance at which any kernel has fallen to 1/e, or `up_to` if that is less."""
+    distances = up_to * 2 ** (-jnp.arange(48, dtype=up_to.dtype) / 4)
+    return jnp.max(jnp.where(kernel(distances) > 0.36, distances, distances[-1]))
+
+
+@jax.custom_jvp
+def _distance(squared: Array) -> Array:
+    """A square root with slope 0 at 0: a particle exerts no force on itself (the paper's j ≠ i)."""
+    return jnp.sqrt(squared)
+
+
+@_distance.defjvp
+def _distance_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    r = _distance(*primals)
+    apart = r > 0
+    return r, tangents[0] * jnp.where(apart, 0.5 / jnp.where(apart, r, 1), 0)

@@ -1,0 +1,97 @@
+"""A pair of shapes made ready: centred, measured, with missing and coincident landmarks found.
+
+The same code runs in NumPy on values that are known, so that centring is done in float64 and
+errors come before any compiling, and in JAX on values that are traced.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import DTypeLike
+
+from jaxshoot.parameters import is_traced
+
+
+class Pair(NamedTuple):
+    source: Array  # less the centre; NaN where missing
+    target: Array
+    centre: Array
+    matched: Array  # whether a landmark is in both shapes
+    source_leaders: Array  # for each matched landmark, the first one at the same place
+    target_leaders: Array
+    radius: Array  # R, which sets the defaults
+    extent: Array  # the largest centred coordinate, which sets the rounding error
+    well_formed: Array  # finite, but for whole rows of NaN, and in range
+
+
+def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
+    xp = namespace(source, target)
+    both = xp.stack([source, target])
+    present = xp.isfinite(both).all(axis=2)
+    matched = present.all(axis=0)
+
+    def mean(values: Any) -> Any:
+        total = xp.where(matched[:, None], values, 0).sum(axis=1, keepdims=True)
+        return total / xp.maximum(matched.sum(), 1).astype(total.dtype)
+
+    # The centre is rounded first, so that adding it back later is consistent.
+    centre = mean(both).mean(axis=0, keepdims=True).astype(dtype)
+    both = both - centre.astype(both.dtype)
+    known = xp.where(matched[:, None], both, 0)
+    extent = xp.abs(known).max()
+
+    # Measuring from one landmark makes R exactly 0 for shapes that are a single point.
+    offsets = known - known[:, xp.argmax(matched)][:, None]
+    squares = mean((offsets - mean(offsets)) ** 2).sum(axis=(1, 2))
+    radius = _root(squares).mean()
+    separation = _root(mean((known[1:] - known[:1]) ** 2).sum())
+    radius = xp.where(radius > 0, radius, xp.where(separation > 0, separation, 1))
+
+    smallest, largest = extent_range(dtype)
+    in_range = (extent == 0) | ((smallest <= extent) & (extent <= largest))
+    well_formed = (present | xp.isnan(both).all(axis=2)).all() & matched.any() & in_range
+    source, target = both.astype(dtype)
+    return Pair(
+        source=source,
+        target=target,
+        centre=centre[0, 0],
+        matched=matched,
+        source_leaders=_leaders(source, matched),
+        target_leaders=_leaders(target, matched),
+        radius=radius.astype(dtype),
+        extent=extent.astype(dtype),
+        well_formed=well_formed,
+    )
+
+
+def extent_range(dtype: DTypeLike) -> tuple[float, float]:
+    """The sizes of shape for which squared distances neither underflow nor overflow."""
+    return (1e-10, 1e10) if np.dtype(dtype) == np.float32 else (1e-70, 1e70)
+
+
+def finest_tol(extent: Any) -> Any:
+    """Below this, a miss cannot be told from the rounding of the coordinates."""
+    return 8 * np.finfo(extent.dtype).eps * extent
+
+
+def namespace(*arrays: Any) -> Any:
+    return jnp if is_traced(arrays) else np
+
+
+def _root(squares: Any) -> Any:
+    """A square root whose gradient at 0 is finite."""
+    xp = namespace(squares)
+    return xp.where(squares > 0, xp.sqrt(xp.where(squares > 0, squares, 1)), 0)
+
+
+def _leaders(points: Any, among: Any) -> Any:
+    """For each row in `among`, the first such row that equals it; for any other, itself."""
+    xp = namespace(points, among)
+    keys = xp.where(among[:, None], points, 0)
+    order = xp.lexsort((*keys.T, among))
+    keys, among = keys[order], among[order]
+    repeats = (keys[1:] == keys[:-1]).all(axis=1) & among[1:] & among[:-1]
+    starts = xp.where(xp.concatenate([xp.zeros(1, bool), repeats]), 0, xp.arange(len(points)))
+    return order[xp.maximum.accumulate(starts)][xp.argsort(order)].astype(np.int32)

@@ -1,0 +1,65 @@
+"""`shoot` and `hamiltonian`: the particle system, for momenta that the user gives."""
+
+from typing import Any
+
+import diffrax
+import equinox as eqx
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from jaxshoot import checks
+from jaxshoot.flow import Method
+from jaxshoot.geodesic import Geodesic
+from jaxshoot.kernels import Kernel
+from jaxshoot.parameters import with_dtype
+from jaxshoot.particle_system import ParticleSystem
+
+# The error that one time step may make, as a share of the source's RMS radius.
+ACCURACY = {"float32": 2e-7, "float64": 1e-11}
+
+
+def shoot(
+    source: ArrayLike,
+    momenta: ArrayLike,
+    *,
+    kernel: Kernel,
+    t: ArrayLike = 1,
+    integrator: diffrax.AbstractSolver | None = None,
+    steps: int | None = None,
+) -> Array:
+    """The landmarks at time `t` on the geodesic that leaves `source` with `momenta`.
+
+    `t` is a number or an array, whose shape then leads the result's. `integrator` and `steps` are
+    as in `match`. A flow that breaks down gives NaN and, outside `jit`, a `ConvergenceWarning`.
+    """
+    method = checks.as_method(integrator, steps)
+    return _geodesic(("source", "momenta"), source, momenta, kernel, method).positions(t)
+
+
+def hamiltonian(q: ArrayLike, p: ArrayLike, kernel: Kernel) -> Array:
+    """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|), for (N, d) positions and momenta."""
+    return _hamiltonian(_geodesic(("q", "p"), q, p, kernel, Method()))
+
+
+def _geodesic(names: tuple[str, str], q: Any, p: Any, kernel: Kernel, method: Method) -> Geodesic:
+    q = checks.as_shape(names[0], q)
+    p = checks.as_momenta(names[1], p, q)
+    checks.require_instance("kernel", kernel, Kernel, "jaxshoot.Conical(alpha=1.0)")
+    pair = checks.as_pair(q, q)
+    dtype = pair.source.dtype
+    return Geodesic(
+        system=ParticleSystem(with_dtype(kernel, dtype)),
+        source=pair.source,
+        momenta=p.astype(dtype),
+        centre=pair.centre,
+        leaders=np.arange(len(q), dtype=np.int32),
+        accuracy=ACCURACY[dtype.name] * pair.radius,
+        method=method,
+    )
+
+
+@eqx.filter_jit
+def _hamiltonian(geodesic: Geodesic) -> Array:
+    q, p, _ = geodesic.start()
+    return geodesic.system.hamiltonian(q, p)

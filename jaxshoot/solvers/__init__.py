@@ -1,0 +1,1 @@
+"""One loop, and the update rules that it runs."""

@@ -1,0 +1,123 @@
+"""Anderson acceleration of the feedback: the paper's appendix, with past shots as the sample."""
+
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import cho_solve
+
+from jaxshoot import gram
+from jaxshoot.checks import as_count
+from jaxshoot.parameters import Scalar, as_float
+from jaxshoot.problem import Problem, Shot
+from jaxshoot.solvers.base import Solver
+from jaxshoot.summation.pairs import matmul
+from jaxshoot.trees import select
+
+# Times and weights of three-point Gauss quadrature on [0, 1].
+QUADRATURE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+# A shot whose miss has grown by more than this factor is rejected.
+MAX_GROWTH = 2.0
+# After this many shots without progress, restart from the best one with a smaller h.
+PATIENCE = 15
+PROGRESS = 0.99
+H_AFTER_RESTART = 0.7
+MAX_RESTARTS = 6
+
+
+class Secants(NamedTuple):
+    """Past changes of velocity and the changes of miss that followed, one row each."""
+
+    velocity: Array
+    miss: Array
+    age: Array  # how far the velocity has moved since, as a share of the way to the target
+
+    def add(self, velocity: Array, miss: Array, moved: Array) -> "Secants":
+        def push(rows: Array, row: Array) -> Array:
+            return jnp.concatenate([row[None], rows[:-1]])
+
+        age = push(self.age, jnp.zeros_like(moved)) + moved
+        return Secants(push(self.velocity, velocity.ravel()), push(self.miss, miss.ravel()), age)
+
+    def cleared(self) -> "Secants":
+        return Secants(*map(jnp.zeros_like, self))
+
+    def weights(self, miss: Array) -> Array:
+        """The mix of secants that best explains `miss`. Those from far away are trusted less."""
+        lengths = jnp.linalg.norm(self.miss, axis=1)
+        lengths = jnp.where(lengths > 0, lengths, 1)
+        directions = self.miss / lengths[:, None]
+        ridge = self.age**2 + jnp.finfo(miss.dtype).eps ** 0.5
+        normal = matmul(directions, directions.T) + jnp.diag(ridge)
+        factor = jnp.linalg.cholesky(normal, symmetrize_input=False)
+        return cho_solve((factor, True), matmul(directions, miss.ravel())) / lengths
+
+
+class State(NamedTuple):
+    path_gram: gram.Gram
+    secants: Secants
+    base: Shot  # where the last update started
+    change: Array  # that update, as a velocity
+    best: Shot
+    idle: Array  # shots since the last progress
+    restarts: Array
+
+
+class Anderson(Solver):
+    """Feedback whose matrix M is fitted to the last `memory` shots, with safeguards.
+
+    Where those shots say nothing, M is hI. Velocities become momenta through K averaged along the
+    straight path to the target, which is nearer to the flow's Jacobian than K at the source.
+    """
+
+    h: Scalar = eqx.field(default=0.8, converter=as_float)
+    memory: int = eqx.field(default=20, static=True)
+
+    positive: ClassVar[tuple[str, ...]] = ("h",)
+    slack: ClassVar[float] = 1e-3
+
+    def __check_init__(self) -> None:
+        as_count("memory", self.memory, least=1)
+
+    def init(self, problem: Problem) -> State:
+        source, way = problem.source, problem.target - problem.source
+        path = [(weight, source + t * way) for t, weight in QUADRATURE]
+        rest = Shot(jnp.zeros_like(source), problem.masked(way))
+        rows = jnp.zeros((self.memory, source.size), source.dtype)
+        return State(
+            path_gram=gram.factor(problem.system.kernel, path, problem.active),
+            secants=Secants(rows, rows, rows[:, 0]),
+            base=rest,
+            change=jnp.zeros_like(source),
+            best=rest,
+            idle=jnp.int32(0),
+            restarts=jnp.int32(0),
+        )
+
+    def step(self, problem: Problem, shot: Shot, state: State) -> tuple[Array, State]:
+        norm = jnp.linalg.norm
+        size, best_size, last_step = norm(shot.miss), norm(state.best.miss), norm(state.change)
+        way = norm(problem.masked(problem.target - problem.source))
+
+        accepted = size <= MAX_GROWTH * norm(state.base.miss)  # False for NaN
+        learned = state.secants.add(state.change, shot.miss - state.base.miss, last_step / way)
+        secants = select(accepted & (last_step > 0), learned, state.secants)
+        base = select(accepted, shot, state.base)
+        longest = jnp.where(accepted | (last_step == 0), jnp.inf, last_step / 2)
+
+        best = select(size < best_size, shot, state.best)
+        idle = jnp.where(size < PROGRESS * best_size, 0, state.idle + 1)
+        restart = idle >= PATIENCE
+        secants, base, idle = select(restart, (secants.cleared(), best, 0), (secants, base, idle))
+        restarts = state.restarts + restart.astype(jnp.int32)
+        h = self.h * H_AFTER_RESTART ** restarts.astype(size.dtype)
+
+        weights = secants.weights(base.miss)
+        change = h * base.miss.ravel() - matmul(weights, secants.velocity + h * secants.miss)
+        change = change.reshape(base.miss.shape) * jnp.minimum(1, longest / norm(change))
+        momenta = base.momenta + state.path_gram.solve(change)
+        return momenta, State(state.path_gram, secants, base, change, best, idle, restarts)
+
+    def has_stalled(self, state: State) -> Array:
+        return state.restarts > MAX_RESTARTS

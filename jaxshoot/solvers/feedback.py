@@ -1,0 +1,22 @@
+"""The paper's update."""
+
+from typing import ClassVar
+
+import equinox as eqx
+from jax import Array
+
+from jaxshoot.parameters import Scalar, as_float
+from jaxshoot.problem import Problem, Shot
+from jaxshoot.solvers.base import Solver
+
+
+class Feedback(Solver):
+    """Algorithm 1 with M = hI: u ← u + h·miss, and p = K⁻¹u. It diverges from about h = 1."""
+
+    h: Scalar = eqx.field(default=0.3, converter=as_float)
+
+    positive: ClassVar[tuple[str, ...]] = ("h",)
+
+    def step(self, problem: Problem, shot: Shot, state: None) -> tuple[Array, None]:
+        # K⁻¹ is linear, so only the change of velocity need pass through it.
+        return shot.momenta + problem.to_momenta(self.h * shot.miss), state

@@ -1,0 +1,85 @@
+"""How finely each shot is integrated, and when a shot that lands is believed.
+
+A shot that lands within tol is repeated on other, finer time steps. It counts only if the repeat
+lands as well and the two agree, which bounds the error of the time stepping and of rounding.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxshoot.flow import StepControl, longest_step
+from jaxshoot.problem import Problem
+from jaxshoot.status import RUNNING, Status
+
+# As shares of tol: the error that one time step may make, and how far two shots may differ.
+STEP_ERROR = 1 / 4
+AGREEMENT = 1 / 2
+# How much smaller the step error of a repeat is.
+REFINEMENT = 16
+# As a share of the shapes' extent: above this, the integrator's error estimate means little.
+COARSEST = 1e-3
+
+
+class Plan(NamedTuple):
+    """How to integrate the next shot."""
+
+    control: StepControl
+    is_repeat: Array
+    needed: Array  # the step error that has so far been small enough for tol
+    last_miss: Array
+    last_accuracy: Array
+
+
+def first_plan(problem: Problem, tol: Array, extent: Array) -> Plan:
+    travel = jnp.max(jnp.linalg.norm(problem.target - problem.source, axis=1))
+    longest = longest_step(problem.system, travel)
+    needed = _bounded(STEP_ERROR * tol, extent)
+    control = StepControl(needed, longest, longest)
+    return Plan(control, jnp.array(False), needed, jnp.zeros_like(problem.source), needed)
+
+
+def next_plan(
+    plan: Plan, miss: Array, steps: Array, slack: Array, tol: Array, extent: Array
+) -> Plan:
+    """Plan the shot after one that took `steps`. It may make a step error of `slack`."""
+    accuracy, first_step, longest = plan.control
+    lands = largest(miss) <= tol
+    refuted = plan.is_repeat & (largest(miss - plan.last_miss) > AGREEMENT * tol)
+    needed = jnp.where(refuted, accuracy, plan.needed)
+    wanted = jnp.where(lands, jnp.minimum(accuracy, needed) / REFINEMENT, jnp.maximum(needed, slack))
+    # The last shot's mean step is a good first step, and spares the search for one.
+    mean_step = 1 / jnp.maximum(steps.astype(tol.dtype) - 0.5, 1)
+    first_step = jnp.where(jnp.isfinite(largest(miss)), mean_step, first_step)
+    first_step = jnp.minimum(first_step, longest) * jnp.where(lands, 0.6, 1)
+    control = StepControl(_bounded(wanted, extent), first_step, longest)
+    return Plan(control, lands, needed, miss, accuracy)
+
+
+def verdict(plan: Plan, miss: Array, tol: Array, extent: Array, fixed_steps: bool) -> Array:
+    """The status that a repeated shot settles, or RUNNING."""
+    lands, gap = largest(miss) <= tol, largest(miss - plan.last_miss)
+    agrees = gap <= AGREEMENT * tol
+    at_finest = plan.last_accuracy <= _bounded(jnp.zeros_like(tol), extent)
+    status = jnp.select(
+        [lands & agrees, fixed_steps & ~lands & ~(gap <= tol), at_finest & ~agrees],
+        [Status.CONVERGED.value, Status.TOO_FEW_STEPS.value, Status.PRECISION.value],
+        RUNNING,
+    )
+    return jnp.where(plan.is_repeat, status, RUNNING).astype(jnp.int32)
+
+
+def final_control(plan: Plan, extent: Array) -> StepControl:
+    """For what is computed from the result: finer again than the repeat that confirmed it."""
+    return plan.control._replace(accuracy=_bounded(plan.needed / REFINEMENT**2, extent))
+
+
+def largest(miss: Array) -> Array:
+    """The residual: the largest coordinate of the miss, or infinity if the flow broke down."""
+    return jnp.max(jnp.where(jnp.isnan(miss), jnp.inf, jnp.abs(miss)))
+
+
+def _bounded(accuracy: Array, extent: Array) -> Array:
+    extent = jnp.where(extent > 0, extent, 1)
+    return jnp.clip(accuracy, jnp.finfo(extent.dtype).eps * extent, COARSEST * extent)

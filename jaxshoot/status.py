@@ -1,0 +1,64 @@
+"""How a match can end."""
+
+from enum import IntEnum
+
+# The status of a match that is still inside the loop. No result carries it.
+RUNNING = -1
+
+
+class Status(IntEnum):
+    """Why the loop stopped. The numbers never change, so they are safe to store."""
+
+    CONVERGED = 0
+    MAX_ITERATIONS = 1
+    DIVERGED = 2
+    STALLED = 3
+    TOO_FEW_STEPS = 4
+    PRECISION = 5
+    INVALID_INPUT = 6
+    COINCIDENT = 7
+
+    @property
+    def message(self) -> str:
+        """The cause, and what to try."""
+        return _MESSAGES[self]
+
+
+ENABLE_FLOAT64 = (
+    "call jax.config.update('jax_enable_x64', True) at start-up and pass float64 arrays"
+)
+
+_HARD_PAIR = (
+    "Check that the landmarks correspond, align the shapes, or change alpha: larger if the "
+    "landmarks travel far, smaller if the kernel is smooth and they are dense."
+)
+
+_MESSAGES = {
+    Status.CONVERGED: "Converged: a second, finer integration confirms that the miss is within tol.",
+    Status.MAX_ITERATIONS: (
+        "Reached max_iterations before tol. Raise it if the history is still falling; if not, "
+        "try a smaller h or another solver."
+    ),
+    Status.DIVERGED: (
+        "The iteration diverged until the flow broke down. Try a smaller h or the Anderson "
+        f"solver. {_HARD_PAIR}"
+    ),
+    Status.STALLED: f"The miss stopped shrinking before it reached tol. {_HARD_PAIR}",
+    Status.TOO_FEW_STEPS: (
+        "The fixed time steps are too coarse: an accurate integration of these momenta misses "
+        "by more than tol. Raise steps, or leave it out to have the steps chosen."
+    ),
+    Status.PRECISION: (
+        "Rounding errors are too large for tol to be reached and confirmed. Raise tol or, if "
+        f"this is float32, {ENABLE_FLOAT64}."
+    ),
+    Status.INVALID_INPUT: (
+        "The input is invalid: an infinity, a row that is only partly NaN, no landmark in both "
+        "shapes, coordinates out of range, or an alpha, h or tol that is not positive. The same "
+        "call outside jit and vmap raises an error that says which."
+    ),
+    Status.COINCIDENT: (
+        "Some landmarks coincide in one shape but not in the other, so no exact match exists. "
+        "The same call outside jit and vmap names them."
+    ),
+}

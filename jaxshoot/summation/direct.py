@@ -1,0 +1,65 @@
+"""Exact kernel sums: O(N²) time and, tile by tile, O(N) memory."""
+
+from functools import partial
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxshoot.chunks import map_chunks
+from jaxshoot.kernels import Kernel
+from jaxshoot.summation.pairs import kernel_matrix, matmul
+
+
+def kernel_sum(kernel: Kernel, x: Array, q: Array, p: Array) -> Array:
+    """Σ_j G(|x_i - q_j|) p_j, for each row x_i."""
+    tile = partial(_tile_sum, kernel, q, p)
+    return map_chunks(tile, x, size=_tile_rows(len(q)))
+
+
+def quadratic_form(kernel: Kernel, q: Array, p: Array) -> Array:
+    """Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|)."""
+    return _quadratic_form((kernel, q, p))
+
+
+def _tile_sum(kernel: Kernel, q: Array, p: Array, x: Array) -> Array:
+    # Transposed, so that the long axis is the one that is contiguous in memory.
+    return matmul(p.T, kernel_matrix(kernel, q, x)).T
+
+
+def _tile_rows(columns: int) -> int:
+    """A CPU wants a tile to stay in its cache; an accelerator wants few, large tiles."""
+    pairs = 2**18 if jax.default_backend() == "cpu" else 2**24
+    return max(64, pairs // columns)
+
+
+def _sum_over_pairs(kernel: Kernel, q: Array, p: Array) -> Array:
+    return jnp.sum(p * kernel_sum(kernel, q, q, p))
+
+
+@eqx.filter_custom_jvp
+def _quadratic_form(arguments: tuple[Kernel, Array, Array]) -> Array:
+    return _sum_over_pairs(*arguments)
+
+
+@_quadratic_form.def_jvp
+def _quadratic_form_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The sum is symmetric in i and j, so differentiate through i alone and double.
+
+    That halves the work of autodiff, and each tile then owns its rows of the gradient.
+    """
+    ((kernel, q, p),), ((dkernel, dq, dp),) = primals, tangents
+
+    def rows(q_i: Array, p_i: Array) -> Array:
+        return jnp.sum(p_i * _tile_sum(kernel, q, p, q_i))
+
+    by_q, by_p = map_chunks(jax.grad(rows, argnums=(0, 1)), q, p, size=_tile_rows(len(q)))
+    value = jnp.sum(p * by_p)
+    tangent = jnp.zeros_like(value)
+    for gradient, change in ((by_q, dq), (by_p, dp)):
+        if change is not None:
+            tangent += jnp.sum(2 * gradient * change)
+    if jax.tree.leaves(dkernel):
+        tangent += eqx.filter_jvp(lambda k: _sum_over_pairs(k, q, p), (kernel,), (dkernel,))[1]
+    return value, tangent

@@ -1,0 +1,53 @@
+"""The kernel between every point of one set and every point of another."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxshoot.errors import InputError
+from jaxshoot.kernels import Kernel
+
+
+def kernel_matrix(kernel: Kernel, x: Array, y: Array) -> Array:
+    """K[i, j] = G(|x_i - y_j|), for points of shape (M, d) and (N, d)."""
+    if jnp.ndim(kernel(jnp.zeros((), x.dtype))):
+        raise InputError(
+            "The kernel must give one value for each distance, so alpha must be one number. "
+            "To try several, use jax.vmap."
+        )
+    return kernel.from_squared(_squared_distances((x.T, y.T)))
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """a @ b with every digit. By default a GPU keeps about three in float32."""
+    return jnp.matmul(a, b, precision="highest")
+
+
+@eqx.filter_custom_jvp
+def _squared_distances(points: tuple[Array, Array]) -> Array:
+    # One matrix for each coordinate vectorises; an (M, N, d) array does not. The expansion
+    # |x|² + |y|² - 2x·y would cancel for close pairs, where the conical kernel is sharp.
+    squares = [(xs[:, None] - ys[None, :]) ** 2 for xs, ys in zip(*points, strict=True)]
+    return sum(squares[1:], squares[0])
+
+
+@_squared_distances.def_jvp
+def _squared_distances_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The tangent as a matrix product, so that reverse mode is one too, and not d slow sums."""
+    ((x, y),), ((dx, dy),) = primals, tangents
+    squared = _squared_distances((x, y))
+    tangent = jnp.zeros_like(squared)
+    if dx is not None:
+        tangent += matmul(_motion(x, dx).T, _with_ones(y))
+    if dy is not None:
+        tangent += matmul(_with_ones(x).T, _motion(y, dy))
+    return squared, tangent
+
+
+def _motion(x: Array, dx: Array) -> Array:
+    """The columns m_i for which m_i·(y, 1) = 2 (x_i - y)·dx_i."""
+    return 2 * jnp.concatenate([-dx, jnp.sum(x * dx, axis=0, keepdims=True)])
+
+
+def _with_ones(y: Array) -> Array:
+    return jnp.concatenate([y, jnp.ones_like(y[:1])])
