@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxshoot.errors import InputError
-from jaxshoot.flow import Method
 from jaxshoot.landmarks import Pair, extent_range, finest_tol, prepare
 from jaxshoot.parameters import is_traced, require_positive
 from jaxshoot.status import ENABLE_FLOAT64
+from jaxshoot.stepping import Method
 
 
 def as_numbers(name: str, values: Any) -> Any:
     """`values` as an array of real numbers: NumPy's, unless they are traced."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = jnp.asarray(values) if is_traced(values) else np.asarray(values)
         # A data frame of mixed columns gives objects.
@@ -173,7 +173,9 @@ def require_in_range(pair: Pair) -> None:
     if pair.well_formed:
         return
     if not pair.matched.any():
-        raise InputError("No landmark is left once the rows of NaN are set aside. Give at least one.")
+        raise InputError(
+            "No landmark is left once the rows of NaN are set aside. Give at least one."
+        )
     smallest, largest = extent_range(pair.extent.dtype)
     raise InputError(
         f"The landmarks must span between {smallest:g} and {largest:g} in {pair.extent.dtype}. "

@@ -5,8 +5,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxshoot.flow import Method, StepControl
 from jaxshoot.problem import Problem
+from jaxshoot.stepping import Method, StepControl
 
 # Columns of the Jacobian that are integrated at once, which bounds the memory.
 BLOCK = 32
@@ -40,7 +40,9 @@ def _as_solution_jvp(
     (problem,) = primals
     momenta = as_solution(problem, momenta=momenta, control=control, converged=converged)
     _, miss_change = eqx.filter_jvp(
-        lambda changed: changed.shoot(momenta, Method(), control)[0].miss, primals, tangents
+        lambda changed: changed.shoot(momenta, Method(), control, forward_mode_only=False)[0].miss,
+        primals,
+        tangents,
     )
     change = jnp.linalg.solve(jacobian(problem, momenta, control), miss_change.ravel())
     # Away from a solution the theorem says nothing, and a plausible number would mislead.

@@ -1,8 +1,8 @@
 """Integrate the particle system with diffrax. Passive points ride along."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
-import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -10,26 +10,7 @@ from jax import Array
 
 from jaxshoot.kernels import width
 from jaxshoot.particle_system import ParticleSystem
-
-# An adaptive flow that needs more steps than this has broken down. Methods below order 4 get more.
-MAX_STEPS = 2048
-MAX_STEPS_LOW_ORDER = 32768
-SHORTEST_STEP = 1e-7
-
-
-class Method(eqx.Module):
-    """The diffrax solver, and a fixed number of steps or None for adaptive ones."""
-
-    integrator: diffrax.AbstractSolver = eqx.field(static=True, default=diffrax.Tsit5())
-    steps: int | None = eqx.field(static=True, default=None)
-
-
-class StepControl(NamedTuple):
-    """What guides adaptive steps. Step lengths are fractions of the whole flow."""
-
-    accuracy: Array  # the error in any position that one step may make, in the data's units
-    first_step: Array
-    longest_step: Array
+from jaxshoot.stepping import MAX_STEPS, Method, StepControl, integrate
 
 
 class Phase(NamedTuple):
@@ -50,9 +31,16 @@ def longest_step(system: ParticleSystem, travel: Array) -> Array:
 
 
 def flow(
-    system: ParticleSystem, start: Phase, t: Array, method: Method, control: StepControl
+    system: ParticleSystem,
+    start: Phase,
+    t: Array,
+    method: Method,
+    control: StepControl,
+    forward_mode_only: bool = False,
 ) -> tuple[Phase, Array]:
     """The phase after time `t`, all NaN if the flow breaks down, and the steps that it took."""
+    if forward_mode_only:
+        return _integrate((system, start, t), method, control, reverse_mode=False)
     return _flow((system, start, t), method=method, control=control)
 
 
@@ -60,61 +48,28 @@ def _integrate(
     inputs: tuple[ParticleSystem, Phase, Array],
     method: Method,
     control: StepControl,
-    adjoint: diffrax.AbstractAdjoint,
+    reverse_mode: bool,
 ) -> tuple[Phase, Array]:
     system, start, t = inputs
-    term: diffrax.ODETerm = diffrax.ODETerm(_field)
-    zero, one = jnp.zeros_like(t), jnp.ones_like(t)
-    controller: diffrax.AbstractStepSizeController
-    if method.steps is None:
-        accuracy, first_step, longest = control
-        controller = diffrax.PIDController(
-            rtol=0.0,
-            atol=accuracy,
-            norm=_position_error,
-            dtmin=SHORTEST_STEP * one,
-            dtmax=longest,
-            force_dtmin=False,
-        )
-        high_order = (method.integrator.order(term) or 1) >= 4
-        max_steps = MAX_STEPS if high_order else MAX_STEPS_LOW_ORDER
-    else:
-        controller = diffrax.ConstantStepSize()
-        first_step, max_steps = one / method.steps, method.steps + 1
-    # A traced end time would add a host callback, so time runs to 1 and t scales the field.
-    solution = diffrax.diffeqsolve(
-        term,
-        method.integrator,
-        t0=zero,
-        t1=one,
-        dt0=first_step,
-        y0=_pack(start),
-        args=(system, t),
-        stepsize_controller=controller,
-        adjoint=adjoint,
-        max_steps=max_steps,
-        throw=False,
+    field = partial(_field, system, t)
+    end, reached, steps = integrate(
+        field, _pack(start), _position_error, method, control, reverse_mode
     )
-    end = _unpack(jax.tree.map(lambda saved: saved[0], solution.ys))
-    intact = solution.result == diffrax.RESULTS.successful
-    intact &= jnp.isfinite(end.q).all() & jnp.isfinite(end.p).all()
     # A product, so that the derivatives of a broken flow are NaN as well.
-    poison = jnp.where(intact, one, jnp.nan)
-    return jax.tree.map(lambda x: x * poison, end), solution.stats["num_accepted_steps"]
+    poison = jnp.where(reached & jnp.isfinite(end[0]).all(), 1, jnp.nan)
+    return _unpack(jax.tree.map(lambda x: x * poison, end)), steps
 
 
 @eqx.filter_custom_jvp
 def _flow(inputs: tuple, *, method: Method, control: StepControl) -> tuple[Phase, Array]:
-    return _integrate(inputs, method, control, diffrax.ForwardMode())
+    return _integrate(inputs, method, control, reverse_mode=False)
 
 
 @_flow.def_jvp
 def _flow_jvp(primals: tuple, tangents: tuple, *, method: Method, control: StepControl) -> tuple:
-    """DirectAdjoint serves both modes, but is slow to compile, so only derivatives use it."""
+    """The loop that reverse mode needs is slow to compile, so only derivatives use it."""
     return eqx.filter_jvp(
-        lambda inputs: _integrate(inputs, method, control, diffrax.DirectAdjoint()),
-        primals,
-        tangents,
+        lambda inputs: _integrate(inputs, method, control, True), primals, tangents
     )
 
 
@@ -131,8 +86,8 @@ def _unpack(packed: Packed) -> Phase:
     return Phase(q.T, p.T, None if points is None else points.T)
 
 
-def _field(_time: Any, packed: Packed, args: tuple[ParticleSystem, Array]) -> Packed:
-    system, t = args
+def _field(system: ParticleSystem, t: Array, packed: Packed) -> Packed:
+    """Scaled by t, so that a unit of its time is a flow of any length, forward or back."""
     q, p, points = _unpack(packed)
     velocity = None if points is None else system.velocity(points, q, p)
     return jax.tree.map(lambda rate: t * rate, _pack(Phase(*system.vector_field(q, p), velocity)))

@@ -13,9 +13,10 @@ from jax import Array
 from jaxshoot import checks
 from jaxshoot.chunks import map_chunks
 from jaxshoot.errors import ConvergenceWarning, InputError
-from jaxshoot.flow import Method, Phase, StepControl, flow, longest_step
+from jaxshoot.flow import Phase, flow, longest_step
 from jaxshoot.parameters import is_traced
 from jaxshoot.particle_system import ParticleSystem
+from jaxshoot.stepping import Method, StepControl
 from jaxshoot.trees import constant
 
 # Points that ride one flow together, which bounds the memory of a warp.

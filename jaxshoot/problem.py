@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxshoot import gram
-from jaxshoot.flow import Method, Phase, StepControl, flow
+from jaxshoot.flow import Phase, flow
 from jaxshoot.landmarks import Pair
 from jaxshoot.particle_system import ParticleSystem
+from jaxshoot.stepping import Method, StepControl
 
 
 class Shot(NamedTuple):
@@ -37,11 +38,15 @@ class Problem(eqx.Module):
         """The momenta that give the source landmarks this velocity: p = K(q₀)⁻¹u."""
         return self.source_gram.solve(velocity)
 
-    def shoot(self, momenta: Array, method: Method, control: StepControl) -> tuple[Shot, Array]:
+    def shoot(
+        self, momenta: Array, method: Method, control: StepControl, forward_mode_only: bool = True
+    ) -> tuple[Shot, Array]:
         """The shot, and the time steps that it took."""
         momenta = self.masked(momenta)
         one = jnp.ones((), momenta.dtype)
-        end, steps = flow(self.system, Phase(self.source, momenta), one, method, control)
+        end, steps = flow(
+            self.system, Phase(self.source, momenta), one, method, control, forward_mode_only
+        )
         return Shot(momenta, self.masked(self.target - end.q)), steps
 
     def masked(self, rows: Array) -> Array:

@@ -48,7 +48,9 @@ def square(n: int = 64, side: float = 4.0) -> np.ndarray:
     corners = np.array([[1, -1], [1, 1], [-1, 1], [-1, -1]]) * side / 2
     corner_angles = np.pi / 4 * np.array([-1, 1, 3, 5])
     theta = _angles(n)
-    return np.column_stack([np.interp(theta, corner_angles, c, period=2 * np.pi) for c in corners.T])
+    return np.column_stack(
+        [np.interp(theta, corner_angles, c, period=2 * np.pi) for c in corners.T]
+    )
 
 
 def _angles(n: int) -> np.ndarray:

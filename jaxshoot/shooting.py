@@ -9,11 +9,12 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxshoot import checks
-from jaxshoot.flow import Method
 from jaxshoot.geodesic import Geodesic
 from jaxshoot.kernels import Kernel
+from jaxshoot.landmarks import namespace
 from jaxshoot.parameters import with_dtype
 from jaxshoot.particle_system import ParticleSystem
+from jaxshoot.stepping import Method
 
 # The error that one time step may make, as a share of the source's RMS radius.
 ACCURACY = {"float32": 2e-7, "float64": 1e-11}
@@ -53,7 +54,7 @@ def _geodesic(names: tuple[str, str], q: Any, p: Any, kernel: Kernel, method: Me
         source=pair.source,
         momenta=p.astype(dtype),
         centre=pair.centre,
-        leaders=np.arange(len(q), dtype=np.int32),
+        leaders=namespace(q).arange(len(q), dtype=np.int32),
         accuracy=ACCURACY[dtype.name] * pair.radius,
         method=method,
     )

@@ -25,7 +25,8 @@ class Status(IntEnum):
 
 
 ENABLE_FLOAT64 = (
-    "call jax.config.update('jax_enable_x64', True) at start-up and pass float64 arrays"
+    "use float64: call jax.config.update('jax_enable_x64', True) at start-up and pass float64 "
+    "arrays, or leave out --float32 on the command line"
 )
 
 _HARD_PAIR = (
@@ -34,7 +35,7 @@ _HARD_PAIR = (
 )
 
 _MESSAGES = {
-    Status.CONVERGED: "Converged: a second, finer integration confirms that the miss is within tol.",
+    Status.CONVERGED: "Converged: a finer integration confirms that the miss is within tol.",
     Status.MAX_ITERATIONS: (
         "Reached max_iterations before tol. Raise it if the history is still falling; if not, "
         "try a smaller h or another solver."

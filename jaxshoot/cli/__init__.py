@@ -1,0 +1,36 @@
+"""The command line: one module for each verb.
+
+Nothing here imports JAX until a verb runs, so that --help and --version answer at once.
+"""
+
+from typing import Any
+
+import click
+
+from jaxshoot import __version__
+from jaxshoot.cli.demo import demo
+from jaxshoot.cli.match import match
+from jaxshoot.errors import InputError
+
+
+class BadInput(click.ClickException):
+    exit_code = 2
+
+
+class Verbs(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise BadInput(str(error)) from None
+
+
+@click.group(
+    cls=Verbs, commands=[demo, match], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="jaxshoot")
+def main() -> None:
+    """Geodesic landmark shooting: find the smooth warp that carries one shape onto another.
+
+    Exit status: 0 done, 1 did not converge, 2 bad input or usage.
+    """

@@ -7,12 +7,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxshoot.flow import Method
 from jaxshoot.landmarks import finest_tol
 from jaxshoot.problem import Problem, Shot
 from jaxshoot.solvers import verification
 from jaxshoot.solvers.base import Solver
 from jaxshoot.status import RUNNING, Status
+from jaxshoot.stepping import Method
 from jaxshoot.trees import select
 
 # A match that fails within this factor of the finest tol is put down to rounding.

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxshoot.flow import StepControl, longest_step
+from jaxshoot.flow import longest_step
 from jaxshoot.problem import Problem
 from jaxshoot.status import RUNNING, Status
+from jaxshoot.stepping import StepControl
 
 # As shares of tol: the error that one time step may make, and how far two shots may differ.
 STEP_ERROR = 1 / 4
@@ -48,7 +49,9 @@ def next_plan(
     lands = largest(miss) <= tol
     refuted = plan.is_repeat & (largest(miss - plan.last_miss) > AGREEMENT * tol)
     needed = jnp.where(refuted, accuracy, plan.needed)
-    wanted = jnp.where(lands, jnp.minimum(accuracy, needed) / REFINEMENT, jnp.maximum(needed, slack))
+    wanted = jnp.where(
+        lands, jnp.minimum(accuracy, needed) / REFINEMENT, jnp.maximum(needed, slack)
+    )
     # The last shot's mean step is a good first step, and spares the search for one.
     mean_step = 1 / jnp.maximum(steps.astype(tol.dtype) - 0.5, 1)
     first_step = jnp.where(jnp.isfinite(largest(miss)), mean_step, first_step)

@@ -1,0 +1,6 @@
+"""`python -m jaxshoot`."""
+
+from jaxshoot.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="jaxshoot")

@@ -1,0 +1,72 @@
+"""What the verbs show of a match: a summary, JSON and a picture."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxshoot.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxshoot.result import Match
+
+PICTURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+JSON_FIELDS = (
+    *("converged", "status", "residual", "tol", "iterations", "shots"),
+    *("hamiltonian", "energy", "distance", "momenta"),
+)
+
+
+def check_picture_path(path: Path, inputs: tuple[Path, ...] = ()) -> None:
+    """Refuse before the match, so that no work is lost to a slip in the name."""
+    if _format(path) not in PICTURE_FORMATS:
+        raise InputError(f"Cannot write {path}: end the name in .png, .pdf, .svg or .jpg.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Make it first.")
+    if path.exists() and any(path.samefile(other) for other in inputs):
+        raise InputError(f"Cannot write {path}: it is one of the inputs. Choose another name.")
+
+
+def report(match: Match, as_json: bool, picture: Path | None) -> None:
+    """Show the match, and exit with status 1 if it did not converge."""
+    click.echo(_json(match) if as_json else repr(match))
+    if as_json and not match.converged:
+        click.echo(match.message, err=True)
+    if picture:
+        _save_picture(match, picture)
+    if not match.converged:
+        raise click.exceptions.Exit(1)
+
+
+def _json(match: Match) -> str:
+    kernel: Any = match.kernel
+    fields = {name: _finite(getattr(match, name).tolist()) for name in JSON_FIELDS}
+    fields["history"] = _finite(match.history.tolist()[: int(match.iterations) + 1])
+    fields["kernel"] = {"name": type(kernel).__name__.lower(), "alpha": float(kernel.alpha)}
+    fields["message"] = match.message
+    return json.dumps(fields, allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return value if math.isfinite(value) else None
+
+
+def _save_picture(match: Match, path: Path) -> None:
+    from jaxshoot.io.atomic import replacing
+    from jaxshoot.plot import overview
+
+    figure = overview(match)
+    with replacing(path) as file:
+        figure.savefig(file, format=_format(path), dpi=130)
+    click.echo(f"Saved {path}", err=True)
+
+
+def _format(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")
