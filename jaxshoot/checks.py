@@ -148,7 +148,7 @@ def as_count(name: str, value: Any, least: int) -> int:
 
 def as_method(integrator: Any, steps: Any) -> Method:
     if integrator is None:
-        integrator = Method().integrator
+        integrator = Method.integrator
     require_instance("integrator", integrator, diffrax.AbstractSolver, "diffrax.Dopri8()")
     name = type(integrator).__name__
     if integrator.term_structure is not diffrax.AbstractTerm:

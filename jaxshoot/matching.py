@@ -28,6 +28,7 @@ from jaxshoot.trees import constant
 # The defaults, as shares of R, the mean of the two shapes' RMS radii.
 ALPHA_PER_RADIUS = 0.5
 TOL_PER_RADIUS = 1e-4
+DEFAULT_SOLVER = Anderson()
 
 
 def match(
@@ -71,7 +72,7 @@ def match(
         kernel = Conical(default_alpha(pair))
     checks.require_instance("kernel", kernel, Kernel, "jaxshoot.Conical(alpha=1.0)")
     if solver is None:
-        solver = Anderson()
+        solver = DEFAULT_SOLVER
     checks.require_instance("solver", solver, Solver, "jaxshoot.Feedback(h=0.3)")
     if tol is None:
         tol = TOL_PER_RADIUS * pair.radius

@@ -5,6 +5,7 @@ callback for a first step that is traced.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import diffrax
@@ -21,11 +22,13 @@ MAX_STEPS_BELOW_ORDER_4 = 32768
 SHORTEST_STEP = 1e-7
 
 
-class Method(eqx.Module):
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Method:
     """The diffrax solver, and a fixed number of steps or None for adaptive ones."""
 
-    integrator: diffrax.AbstractSolver = eqx.field(static=True, default=diffrax.Tsit5())
-    steps: int | None = eqx.field(static=True, default=None)
+    integrator: diffrax.AbstractSolver = diffrax.Tsit5()  # noqa: RUF009 (it is immutable)
+    steps: int | None = None
 
 
 class StepControl(NamedTuple):
@@ -69,7 +72,9 @@ def integrate(
         if method.steps:
             t = (now.tried + 1).astype(zero.dtype) / method.steps
         else:
-            t = jnp.minimum(now.t + now.dt, 1)
+            # Equal steps to the end are more accurate than full ones and a remnant.
+            left = jnp.ceil((1 - now.t) / now.dt - 0.05)
+            t = jnp.where(left > 1, now.t + (1 - now.t) / left, 1)
         y, error, _, solver_state, result = integrator.step(
             term, now.t, t, now.y, None, now.solver_state, made_jump=False
         )
@@ -93,8 +98,12 @@ def integrate(
 
 
 def _next_step(dt: Array, excess: Array, error_order: Any) -> Array:
-    """The step that would just have met the accuracy, less a margin."""
-    factor = jnp.clip(0.9 * excess ** (-1 / error_order), 0.2, 10)
+    """The step that would just have met the accuracy, less a margin.
+
+    Steps grow warily: over the few long steps of a shot, the error rises faster than its order.
+    """
+    order = jnp.where(excess < 1, error_order + 2.0, float(error_order))
+    factor = jnp.clip(0.8 * excess ** (-1 / order), 0.2, 10)
     return dt * jnp.where(jnp.isnan(factor), 0.2, factor)
 
 

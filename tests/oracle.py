@@ -31,7 +31,7 @@ def hamiltonian(q, p, kernel):
     return np.sum(p * velocity(q, q, p, kernel)) / 2
 
 
-def flow(q, p, kernel, t=1.0, points=None, rtol=1e-11):
+def flow(q, p, kernel, t=1.0, points=None, rtol=1e-11, max_step=0.1):
     """The landmarks, the momenta and the passive points at time t."""
     q, p = np.asarray(q, float), np.asarray(p, float)
     count, dim = q.shape
@@ -46,7 +46,13 @@ def flow(q, p, kernel, t=1.0, points=None, rtol=1e-11):
     start = np.concatenate([q - centre, p, points - centre])
     size = np.abs(q - centre).max() or np.abs(p).max() or 1
     solution = solve_ivp(
-        rates, (0, t), start.ravel(), method="DOP853", rtol=rtol, atol=rtol * size, max_step=0.1
+        rates,
+        (0, t),
+        start.ravel(),
+        method="DOP853",
+        rtol=rtol,
+        atol=rtol * size,
+        max_step=max_step,
     )
     assert solution.success
     q, p, points = np.split(solution.y[:, -1].reshape(-1, dim), [count, 2 * count])

@@ -54,7 +54,7 @@ def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
 def _first_data_row(rows: list[Row]) -> int:
     """The first row with a number, or marked as missing. Words above it are titles."""
     for index, row in enumerate(rows):
-        if row.cells[:1] == [""] and row.cells[1:] == [str(i) for i in range(len(row.cells) - 1)]:
+        if row.cells[:1] == [""] and _counts_from_zero(row.cells[1:]):
             continue  # the header of a pandas frame with unnamed columns
         if any(cells.is_number(cell) or (cell and cells.is_missing(cell)) for cell in row.cells):
             return index
@@ -102,6 +102,11 @@ def _named_columns(header: list[str], body: list[Row]) -> list[int]:
 def _numeric_columns(header: list[str], body: list[Row]) -> list[int]:
     """With no x to go by, the coordinates are the numbers, unless that would be a guess."""
     table = list(zip(*(row.cells for row in body), strict=False))
+    if not header and len(table) > 1 and _counts_from_zero(body[0].cells) and _has_decimals(body):
+        raise InputError(
+            f"line {body[0].line} may be a header or a landmark, since pandas writes "
+            f"{','.join(body[0].cells)} over unnamed columns. {NAME_THE_COLUMNS}"
+        )
     columns = [i for i, column in enumerate(table) if any(map(cells.is_number, column))]
     if len(columns) > 1 and columns[0] == 0 and header[:1] == [""]:
         del columns[0]  # an unnamed index, as pandas and R write
@@ -122,7 +127,15 @@ def _numeric_columns(header: list[str], body: list[Row]) -> list[int]:
 
 
 def _counts_rows(column: list[str]) -> bool:
-    return any(column == [str(i + first) for i in range(len(column))] for first in (0, 1))
+    return _counts_from_zero(column) or _counts_from_zero(["0", *column])
+
+
+def _counts_from_zero(values: list[str]) -> bool:
+    return all(value == str(index) for index, value in enumerate(values))
+
+
+def _has_decimals(body: list[Row]) -> bool:
+    return any("." in cell for row in body for cell in row.cells)
 
 
 def _filled(row: list[str]) -> int:

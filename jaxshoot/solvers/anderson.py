@@ -54,12 +54,21 @@ class Secants(NamedTuple):
         return cho_solve((factor, True), matmul(directions, miss.ravel())) / lengths
 
 
+class Sized(NamedTuple):
+    """A shot and the 2-norm of its miss."""
+
+    shot: Shot
+    size: Array
+
+
 class State(NamedTuple):
     path_gram: gram.Gram
+    way: Array  # the size of the miss at rest
     secants: Secants
-    base: Shot  # where the last update started
+    base: Sized  # where the last update started
     change: Array  # that update, as a velocity
-    best: Shot
+    length: Array  # and its 2-norm
+    best: Sized
     idle: Array  # shots since the last progress
     restarts: Array
 
@@ -83,41 +92,57 @@ class Anderson(Solver):
     def init(self, problem: Problem) -> State:
         source, way = problem.source, problem.target - problem.source
         path = [(weight, source + t * way) for t, weight in QUADRATURE]
-        rest = Shot(jnp.zeros_like(source), problem.masked(way))
+        rest = _sized(Shot(jnp.zeros_like(source), problem.masked(way)))
         rows = jnp.zeros((self.memory, source.size), source.dtype)
         return State(
             path_gram=gram.factor(problem.system.kernel, path, problem.active),
+            way=rest.size,
             secants=Secants(rows, rows, rows[:, 0]),
             base=rest,
             change=jnp.zeros_like(source),
+            length=jnp.zeros_like(rest.size),
             best=rest,
             idle=jnp.int32(0),
             restarts=jnp.int32(0),
         )
 
     def step(self, problem: Problem, shot: Shot, state: State) -> tuple[Array, State]:
-        norm = jnp.linalg.norm
-        size, best_size, last_step = norm(shot.miss), norm(state.best.miss), norm(state.change)
-        way = norm(problem.masked(problem.target - problem.source))
+        state, longest = _learn(_sized(shot), state)
+        secants, (momenta, miss) = state.secants, state.base.shot
+        h = self.h * H_AFTER_RESTART ** state.restarts.astype(miss.dtype)
 
-        accepted = size <= MAX_GROWTH * norm(state.base.miss)  # False for NaN
-        learned = state.secants.add(state.change, shot.miss - state.base.miss, last_step / way)
-        secants = select(accepted & (last_step > 0), learned, state.secants)
-        base = select(accepted, shot, state.base)
-        longest = jnp.where(accepted | (last_step == 0), jnp.inf, last_step / 2)
-
-        best = select(size < best_size, shot, state.best)
-        idle = jnp.where(size < PROGRESS * best_size, 0, state.idle + 1)
-        restart = idle >= PATIENCE
-        secants, base, idle = select(restart, (secants.cleared(), best, 0), (secants, base, idle))
-        restarts = state.restarts + restart.astype(jnp.int32)
-        h = self.h * H_AFTER_RESTART ** restarts.astype(size.dtype)
-
-        weights = secants.weights(base.miss)
-        change = h * base.miss.ravel() - matmul(weights, secants.velocity + h * secants.miss)
-        change = change.reshape(base.miss.shape) * jnp.minimum(1, longest / norm(change))
-        momenta = base.momenta + state.path_gram.solve(change)
-        return momenta, State(state.path_gram, secants, base, change, best, idle, restarts)
+        # The secants answer the part of the miss that they span, and plain feedback the rest.
+        mixed = matmul(secants.weights(miss), secants.velocity + h * secants.miss)
+        change = h * miss - mixed.reshape(miss.shape)
+        length = jnp.linalg.norm(change)
+        change *= jnp.minimum(1, longest / length)
+        state = state._replace(change=change, length=jnp.minimum(length, longest))
+        return momenta + state.path_gram.solve(change), state
 
     def has_stalled(self, state: State) -> Array:
         return state.restarts > MAX_RESTARTS
+
+
+def _sized(shot: Shot) -> Sized:
+    return Sized(shot, jnp.linalg.norm(shot.miss))
+
+
+def _learn(new: Sized, state: State) -> tuple[State, Array]:
+    """The safeguards. Gives the state after this shot, and the longest update to make next."""
+    accepted = new.size <= MAX_GROWTH * state.base.size  # False for NaN
+    moved = state.length > 0
+    effect = new.shot.miss - state.base.shot.miss
+    added = state.secants.add(state.change, effect, state.length / state.way)
+    secants = select(accepted & moved, added, state.secants)
+    base = select(accepted, new, state.base)
+    longest = jnp.where(~accepted & moved, state.length / 2, jnp.inf)
+
+    best = select(new.size < state.best.size, new, state.best)
+    idle = jnp.where(new.size < PROGRESS * state.best.size, 0, state.idle + 1)
+    restart = idle >= PATIENCE
+    secants, base, idle, longest = select(
+        restart, (secants.cleared(), best, 0, jnp.inf), (secants, base, idle, longest)
+    )
+    restarts = state.restarts + restart.astype(jnp.int32)
+    state = state._replace(secants=secants, base=base, best=best, idle=idle, restarts=restarts)
+    return state, longest

@@ -15,7 +15,7 @@ from jaxshoot.status import RUNNING, Status
 from jaxshoot.stepping import StepControl
 
 # As shares of tol: the error that one time step may make, and how far two shots may differ.
-STEP_ERROR = 1 / 4
+STEP_ERROR = 1 / 2
 AGREEMENT = 1 / 2
 # How much smaller the step error of a repeat is.
 REFINEMENT = 16
@@ -52,10 +52,10 @@ def next_plan(
     wanted = jnp.where(
         lands, jnp.minimum(accuracy, needed) / REFINEMENT, jnp.maximum(needed, slack)
     )
-    # The last shot's mean step is a good first step, and spares the search for one.
-    mean_step = 1 / jnp.maximum(steps.astype(tol.dtype) - 0.5, 1)
-    first_step = jnp.where(jnp.isfinite(largest(miss)), mean_step, first_step)
-    first_step = jnp.minimum(first_step, longest) * jnp.where(lands, 0.6, 1)
+    # Try one step fewer than last time. A repeat starts shorter, so that its steps surely differ.
+    hopeful = jnp.minimum(1 / jnp.maximum(steps - 1, 1).astype(tol.dtype), longest)
+    hopeful = jnp.where(jnp.isfinite(largest(miss)), hopeful, first_step)
+    first_step = jnp.where(lands, 0.6 * jnp.minimum(first_step, hopeful), hopeful)
     control = StepControl(_bounded(wanted, extent), first_step, longest)
     return Plan(control, lands, needed, miss, accuracy)
 

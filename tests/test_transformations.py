@@ -1,0 +1,107 @@
+"""`match` is a JAX function."""
+
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxshoot as js
+from tests import oracle
+from tests.pairs import random_pair
+
+SOURCE, TARGET = random_pair(0)
+
+
+@pytest.fixture
+def compilations():
+    events = []
+
+    def listen(event, _seconds, **_):
+        if event.endswith("backend_compile_duration"):
+            events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_new_values_do_not_recompile(compilations):
+    def use(seed, alpha, h, tol, t, **options):
+        source, target = random_pair(seed)
+        kernel = js.Conical(alpha) if alpha else None
+        solver = js.Feedback(h)
+        match = js.match(
+            source, target, kernel=kernel, solver=solver, tol=tol, max_iterations=77, **options
+        )
+        match.warp(match.at(t), t)
+
+    use(0, 1.0, 0.5, 1e-3, 0.5)
+    assert compilations
+    compilations.clear()
+    use(1, 2, np.float64(0.6), 1e-4, 1, initial_momenta=np.zeros(SOURCE.shape, int))
+    use(2, None, 0.7, None, -0.3)
+    assert not compilations
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_match_is_one_while_loop_with_no_host_callback(dtype):
+    whole = jax.jit(lambda source, target: js.match(source, target).warp(source))
+    # Exporting refuses a program that calls back to the host.
+    exported = jax.export.export(whole, platforms=["cuda"])(dtype(SOURCE), dtype(TARGET))
+    assert "stablehlo.while" in exported.mlir_module()
+    assert "callback" not in exported.mlir_module()
+
+
+def test_under_jit_and_vmap_each_pair_gets_its_own_status():
+    sources, targets = np.tile(SOURCE, (9, 1, 1)), np.tile(TARGET, (9, 1, 1))
+    alphas, tols = np.ones(9), np.full(9, 1e-8)
+    targets[1, 3] = np.nan
+    sources[2, 3], targets[2, 3] = SOURCE[8], TARGET[8]
+    sources[3, 3] = SOURCE[8]
+    targets[4, 0, 0], sources[5, 0, 0], alphas[6], tols[7], tols[8] = np.inf, np.nan, -1, 0, 1e-20
+
+    @jax.jit
+    @jax.vmap
+    def batch(source, target, alpha, tol):
+        return js.match(source, target, kernel=js.Conical(alpha), tol=tol)
+
+    matches = batch(sources, targets, alphas, tols)
+    names = [js.Status(status).name for status in matches.status.tolist()]
+    assert names == [*["CONVERGED"] * 3, "COINCIDENT", *["INVALID_INPUT"] * 4, "PRECISION"]
+    assert np.isnan(matches.energy[3:8]).all()
+    assert "3 of 9 converged" in repr(matches) and "4 of 9: The input" in matches.message
+    for i in range(3):
+        alone = js.match(sources[i], targets[i], kernel=js.Conical(1.0), tol=1e-8)
+        assert_allclose(matches.momenta[i], alone.momenta, atol=1e-6)
+    assert oracle.true_miss(SOURCE, matches.momenta[0], TARGET, oracle.conical(1.0)) <= 2e-8
+
+
+def test_the_gradient_of_the_energy_is_twice_the_end_momenta():
+    def energy(source, target):
+        match = js.match(source, target, kernel=js.Conical(1.0), tol=1e-9)
+        return match.energy, match.momenta
+
+    gradient = jax.jit(jax.grad(energy, argnums=(0, 1), has_aux=True))
+    (by_source, by_target), momenta = gradient(SOURCE, TARGET)
+    assert_allclose(by_source, -2 * momenta, atol=1e-7)
+    assert_allclose(by_target, 2 * oracle.flow(SOURCE, momenta, oracle.conical(1.0))[1], atol=1e-7)
+
+    impossible = jnp.asarray(TARGET).at[1].set(TARGET[0])
+    assert np.isnan(gradient(SOURCE, impossible)[0][1]).any()
+
+
+def test_importing_changes_no_setting_and_computes_nothing():
+    script = """
+import jax
+from jax._src import xla_bridge
+before = dict(jax.config.values)
+from jaxshoot import *
+assert all(jax.config.values[name] == value for name, value in before.items())
+assert not xla_bridge.backends_are_initialized()
+assert callable(hamiltonian) and callable(match) and callable(shapes.circle)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
