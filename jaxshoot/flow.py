@@ -12,6 +12,9 @@ from jaxshoot.kernels import width
 from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.stepping import MAX_STEPS, Method, StepControl, integrate
 
+# The error that one step may make in any momentum, as a share of the largest.
+MOMENTUM_ERROR = 3e-3
+
 
 class Phase(NamedTuple):
     """The landmarks and their momenta at one time, with any points that the flow carries."""
@@ -53,7 +56,7 @@ def _integrate(
     system, start, t = inputs
     field = partial(_field, system, t)
     end, reached, steps = integrate(
-        field, _pack(start), _position_error, method, control, reverse_mode
+        field, _pack(start), partial(_excess, control.accuracy), method, control, reverse_mode
     )
     # A product, so that the derivatives of a broken flow are NaN as well.
     poison = jnp.where(reached & jnp.isfinite(end[0]).all(), 1, jnp.nan)
@@ -93,8 +96,14 @@ def _field(system: ParticleSystem, t: Array, packed: Packed) -> Packed:
     return jax.tree.map(lambda rate: t * rate, _pack(Phase(*system.vector_field(q, p), velocity)))
 
 
-def _position_error(error: Packed) -> Array:
-    """Close landmarks carry huge momenta that nearly cancel, so only positions are judged."""
-    q, _, points = _unpack(error)
-    largest = jnp.max(jnp.abs(q))
-    return largest if points is None else jnp.maximum(largest, jnp.max(jnp.abs(points)))
+def _excess(accuracy: Array, state: Packed, error: Packed) -> Array:
+    """The error of a step, as a multiple of what is allowed.
+
+    Close landmarks carry huge momenta that nearly cancel, so accuracy is judged on positions.
+    But momenta that are out of control would let a step jump through a collision.
+    """
+    position, momentum = jnp.max(jnp.abs(error[0]), axis=(1, 2))
+    if error[1] is not None:
+        position = jnp.maximum(position, jnp.max(jnp.abs(error[1])))
+    allowed = MOMENTUM_ERROR * jnp.max(jnp.abs(state[0][1]))
+    return jnp.maximum(position / accuracy, jnp.where(allowed > 0, momentum / allowed, 0))

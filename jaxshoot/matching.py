@@ -110,7 +110,7 @@ def _match(system: ParticleSystem, pair: Pair, settings: loop.Settings, guess: A
     status = _input_status(system, pair, settings, guess)
     end = loop.solve(*constant((problem, settings, guess, status)))
 
-    control = verification.final_control(end.plan, constant(problem.extent))
+    control = verification.final_control(end.plan, *constant((settings.tol, problem.extent)))
     momenta = derivatives.as_solution(
         problem,
         momenta=jnp.where(status == RUNNING, end.best_momenta, jnp.nan),

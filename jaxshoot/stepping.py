@@ -6,7 +6,7 @@ callback for a first step that is traced.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import diffrax
 import equinox as eqx
@@ -51,14 +51,18 @@ class Clock(NamedTuple):
 def integrate(
     field: Callable[[Any], Any],
     start: Any,
-    error_norm: Callable[[Any], Array],
+    judge: Callable[[Any, Any], Array],
     method: Method,
     control: StepControl,
     reverse_mode: bool,
 ) -> tuple[Any, Array, Array]:
-    """Solve y' = field(y). Gives y(1), whether it was reached, and the steps that were accepted."""
+    """Solve y' = field(y). Gives y(1), whether it was reached, and the steps that were accepted.
+
+    `judge(y, error)` is the error of a step from y, as a multiple of what is allowed.
+    """
     term: diffrax.ODETerm = diffrax.ODETerm(lambda _t, y, _args: field(y))
     integrator = _with_stage_loop(method.integrator, "bounded" if reverse_mode else "lax")
+    integrator = _with_root_tolerance(integrator, control.accuracy)
     order = integrator.order(term) or 1
     limit = method.steps or (MAX_STEPS if order >= 4 else MAX_STEPS_BELOW_ORDER_4)
     zero = jnp.zeros_like(control.accuracy)
@@ -80,7 +84,7 @@ def integrate(
         )
         keep, dt = result == diffrax.RESULTS.successful, now.dt
         if not method.steps:
-            excess = lax.stop_gradient(error_norm(error)) / control.accuracy
+            excess = judge(*lax.stop_gradient((now.y, error)))
             keep &= excess <= 1
             dt = _next_step(t - now.t, excess, integrator.error_order(term) or order)
             dt = jnp.minimum(dt, control.longest_step)
@@ -112,6 +116,17 @@ def _with_stage_loop(integrator: diffrax.AbstractSolver, kind: str) -> diffrax.A
     if not isinstance(integrator, diffrax.AbstractRungeKutta):
         return integrator
     return eqx.tree_at(lambda s: s.scan_kind, integrator, kind, is_leaf=lambda x: x is None)
+
+
+def _with_root_tolerance(
+    integrator: diffrax.AbstractSolver, accuracy: Array
+) -> diffrax.AbstractSolver:
+    """An implicit method leaves the tolerance of its root finder to whoever steps it."""
+    if not isinstance(integrator, diffrax.AbstractImplicitSolver):
+        return integrator
+    rounding = 16 * float(jnp.finfo(accuracy.dtype).eps)
+    root_finder = diffrax.VeryChord(rtol=rounding, atol=cast(float, accuracy))
+    return eqx.tree_at(lambda s: s.root_finder, integrator, root_finder)
 
 
 def _bounded_while_loop(

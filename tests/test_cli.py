@@ -52,7 +52,18 @@ def test_demo_prints_a_summary_and_saves_a_picture(run, folder):
 
 
 def test_json_holds_a_true_match_and_a_second_run_compiles_nothing(run, folder):
-    command = "match a.csv b.npy --kernel gaussian --solver feedback --tol 1e-9 --json".split()
+    command = [
+        "match",
+        "a.csv",
+        "b.npy",
+        "--kernel",
+        "gaussian",
+        "--solver",
+        "feedback",
+        "--tol",
+        "1e-9",
+        "--json",
+    ]
     first = run(*command, "--alpha", 0.8)
     fields = json.loads(first.stdout)
     assert (first.returncode, first.stderr, fields["converged"]) == (0, "", True)

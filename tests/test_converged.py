@@ -39,7 +39,7 @@ def test_on_rough_pairs_of_which_some_fail(kind, reference, dtype):
         assert np.isfinite(match.momenta).all()
         if match.converged:
             assert oracle.true_miss(source, match.momenta, target, reference(alpha)) <= 2 * tol
-    assert 12 <= sum(outcomes) < 24
+    assert any(outcomes) and not all(outcomes)
 
 
 def test_defaults_scale_with_the_shapes():

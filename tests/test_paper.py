@@ -100,6 +100,12 @@ def test_the_dense_heart_converges(count):
     assert oracle.true_miss(source, match.momenta, target, oracle.conical(1.0), rtol=1e-6) < 2e-3
 
 
+@pytest.mark.parametrize("alpha", [0.8, 1.0, 1.2])
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+def test_pinched_landmarks_do_not_slow_the_iteration(alpha, tol):
+    assert js.match(circle(256), heart(256), kernel=js.Conical(alpha), tol=tol).shots <= 20
+
+
 def test_four_fixed_steps_are_found_out():
     with pytest.warns(js.ConvergenceWarning, match="Raise steps"):
         match = js.match(circle(), heart(), kernel=KERNEL, tol=1e-3, steps=4)

@@ -42,7 +42,7 @@ def test_other_adaptive_integrators(integrator):
 
 
 def test_a_narrow_kernel_does_not_step_over_an_encounter():
-    source, momenta = np.array([[-1.3, 0], [0, 0.004]]), np.array([[2.0, 0], [-0.1, 0]])
+    source, momenta = np.array([[-1.3, 0], [0, 0.015]]), np.array([[2.0, 0], [-0.1, 0]])
     end = js.shoot(source, momenta, kernel=js.Gaussian(0.01))
     expected = oracle.flow(source, momenta, oracle.gaussian(0.01), max_step=1e-3)[0]
     assert np.abs(expected - source - momenta).max() > 0.01
@@ -51,8 +51,8 @@ def test_a_narrow_kernel_does_not_step_over_an_encounter():
 
 def test_a_collision_gives_nan_and_a_warning():
     with pytest.warns(js.ConvergenceWarning, match="broke down") as caught:
-        end = js.shoot([[0.0], [1]], [[5.0], [-5]], kernel=KERNEL, t=[0.01, 3])
-    assert np.isfinite(end[0]).all() and np.isnan(end[1]).all()
+        end = js.shoot([[0.0], [1]], [[5.0], [-5]], kernel=KERNEL, t=[0.25, 0.3, 0.5, 1, 3])
+    assert np.isfinite(end[0]).all() and np.isnan(end[1:]).all()
     assert caught[0].filename == __file__
 
 

@@ -84,7 +84,7 @@ class Anderson(Solver):
     memory: int = eqx.field(default=20, static=True)
 
     positive: ClassVar[tuple[str, ...]] = ("h",)
-    slack: ClassVar[float] = 1e-3
+    rough_shots: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         as_count("memory", self.memory, least=1)

@@ -16,8 +16,8 @@ class Solver(Parameters):
     its parameters as annotated fields and defines `step`; one with a memory defines `init` too.
     """
 
-    # The error that a time step may make, as a share of the residual, while that is far from tol.
-    slack: ClassVar[float] = 0.0
+    # Whether the rule copes with shots that are integrated no more finely than their miss calls for.
+    rough_shots: ClassVar[bool] = False
 
     def init(self, problem: Problem) -> Any:
         """The first state: any pytree of arrays, whose shapes `step` then keeps."""

@@ -85,8 +85,8 @@ def _advance(problem: Problem, settings: Settings, now: Progress) -> Progress:
     # A landing that is not confirmed yet may be false, so it is not kept as the best.
     is_best = (verdict != RUNNING) | (~lands & (residual < now.best_residual))
     best_residual = jnp.where(is_best, residual, now.best_residual)
-    slack = solver.slack * jnp.where(jnp.isfinite(best_residual), best_residual, 0)
-    plan = verification.next_plan(now.plan, shot.miss, steps, slack, tol, problem.extent)
+    leeway = jnp.where(solver.rough_shots & jnp.isfinite(best_residual), best_residual, 0)
+    plan = verification.next_plan(now.plan, shot.miss, steps, leeway, tol, problem.extent)
     return Progress(
         status=status,
         momenta=momenta,
@@ -104,7 +104,7 @@ def _start(problem: Problem, settings: Settings, momenta: Array, status: Array) 
     return Progress(
         status=status,
         momenta=momenta,
-        plan=verification.first_plan(problem, settings.tol, problem.extent),
+        plan=verification.first_plan(problem, settings.tol, settings.solver.rough_shots),
         solver_state=settings.solver.init(problem),
         best_momenta=momenta,
         best_residual=jnp.full((), jnp.inf, momenta.dtype),

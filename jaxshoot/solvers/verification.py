@@ -14,8 +14,15 @@ from jaxshoot.problem import Problem
 from jaxshoot.status import RUNNING, Status
 from jaxshoot.stepping import StepControl
 
-# As shares of tol: the error that one time step may make, and how far two shots may differ.
-STEP_ERROR = 1 / 2
+# The error that one time step may make, as a share of tol. At this, the iterates are in effect
+# those of the exact flow.
+FINE = 1 / 100
+# The same for rough shots, which may also err by a share of the best residual so far.
+ROUGH = 1 / 2
+ROUGH_PER_RESIDUAL = 1e-3
+# And for all that is computed from the result.
+FINAL = 1 / 500
+# How far a shot and its repeat may differ, as a share of tol.
 AGREEMENT = 1 / 2
 # How much smaller the step error of a repeat is.
 REFINEMENT = 16
@@ -33,22 +40,23 @@ class Plan(NamedTuple):
     last_accuracy: Array
 
 
-def first_plan(problem: Problem, tol: Array, extent: Array) -> Plan:
+def first_plan(problem: Problem, tol: Array, rough: bool) -> Plan:
     travel = jnp.max(jnp.linalg.norm(problem.target - problem.source, axis=1))
     longest = longest_step(problem.system, travel)
-    needed = _bounded(STEP_ERROR * tol, extent)
+    needed = _bounded((ROUGH if rough else FINE) * tol, problem.extent)
     control = StepControl(needed, longest, longest)
     return Plan(control, jnp.array(False), needed, jnp.zeros_like(problem.source), needed)
 
 
 def next_plan(
-    plan: Plan, miss: Array, steps: Array, slack: Array, tol: Array, extent: Array
+    plan: Plan, miss: Array, steps: Array, leeway: Array, tol: Array, extent: Array
 ) -> Plan:
-    """Plan the shot after one that took `steps`. It may make a step error of `slack`."""
+    """Plan the shot after one that took `steps`. `leeway` is 0 or, if rough, the best residual."""
     accuracy, first_step, longest = plan.control
     lands = largest(miss) <= tol
     refuted = plan.is_repeat & (largest(miss - plan.last_miss) > AGREEMENT * tol)
     needed = jnp.where(refuted, accuracy, plan.needed)
+    slack = ROUGH_PER_RESIDUAL * leeway
     wanted = jnp.where(
         lands, jnp.minimum(accuracy, needed) / REFINEMENT, jnp.maximum(needed, slack)
     )
@@ -73,9 +81,10 @@ def verdict(plan: Plan, miss: Array, tol: Array, extent: Array, fixed_steps: boo
     return jnp.where(plan.is_repeat, status, RUNNING).astype(jnp.int32)
 
 
-def final_control(plan: Plan, extent: Array) -> StepControl:
-    """For what is computed from the result: finer again than the repeat that confirmed it."""
-    return plan.control._replace(accuracy=_bounded(plan.needed / REFINEMENT**2, extent))
+def final_control(plan: Plan, tol: Array, extent: Array) -> StepControl:
+    """For what is computed from the result: at least as fine as the repeat that confirmed it."""
+    accuracy = jnp.minimum(FINAL * tol, plan.needed / REFINEMENT)
+    return plan.control._replace(accuracy=_bounded(accuracy, extent))
 
 
 def largest(miss: Array) -> Array:
