@@ -106,9 +106,7 @@ def energies() -> None:
 
 
 def isometries() -> None:
-    print(
-        f"\n{'Change of energy, circle → dome':34}{'paper':>10}{'ours, 1e-3':>12}{'ours, 1e-11':>13}"
-    )
+    print("\nChange of energy, circle → dome        paper  ours, 1e-3  ours, 1e-11")
     cos, sin = np.cos(np.pi / 3), np.sin(np.pi / 3)
 
     def both_energies(source: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxshoot as js
-from bench.timing import machine, warm_medians
+from bench.timing import machine, seconds
 from jaxshoot.io.atomic import replacing
 from jaxshoot.plot import SOURCE
 
@@ -24,9 +24,9 @@ def measure(count: int) -> float:
     run = partial(js.match, *shapes, kernel=js.Conical(1.0), tol=1e-3)
     match = run()
     assert match.converged
-    time = warm_medians({"match": run}, rounds=15 if count <= 512 else 1)["match"]
+    time = np.median([seconds(run) for _ in range(15 if count <= 512 else 1)])
     print(f"N = {count:4}: {time:8.4f} s, {match.shots} shots", flush=True)
-    return time
+    return float(time)
 
 
 def main() -> None:

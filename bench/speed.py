@@ -14,6 +14,7 @@ from itertools import product
 from pathlib import Path
 
 import jax
+import numpy as np
 
 import jaxshoot as js
 from bench.timing import machine, warm_medians
@@ -60,37 +61,43 @@ def fastest(ask: Callable[..., dict], true_miss: Callable, **grid: list) -> dict
 
 
 def race(
-    ours: Callable[[], js.Match], ask: Callable[..., dict], rivals: list[dict], true_miss: Callable
+    ours: dict[str, Callable], ask: Callable[..., dict], rivals: list[dict], true_miss: Callable
 ) -> list[float]:
-    """Take turns with each of the rival's settings, print the result, and give the rival's times."""
-    rounds = [
-        (warm_medians({"ours": ours}, rounds=60)["ours"], [ask(**rival) for rival in rivals])
-        for _ in range(ROUNDS)
-    ]
-    our_time, match = statistics.median(time for time, _ in rounds), ours()
-    miss = true_miss(match.momenta)
-    print(f"  jaxshoot: {1e3 * our_time:.1f} ms, {match.shots} shots, true miss {miss:.1e}")
+    """Take turns with the rival's settings, print the result, and give the rival's times."""
+    rounds = [(warm_medians(ours, 40), [ask(**rival) for rival in rivals]) for _ in range(ROUNDS)]
+    our_times = {name: statistics.median(row[name] for row, _ in rounds) for name in ours}
+    for name, time in our_times.items():
+        match = ours[name]()
+        miss = true_miss(match.momenta)
+        print(f"  jaxshoot, {name}: {1e3 * time:.1f} ms, {match.shots} shots, true miss {miss:.1e}")
     times = []
     for rival, answers in zip(rivals, zip(*(row for _, row in rounds), strict=True), strict=True):
         times.append(statistics.median(answer["seconds"] for answer in answers))
         shots = f"{answers[0]['shots']} shots, " if "shots" in answers[0] else ""
-        print(
-            f"  {rival}: {times[-1]:.2f} s, {shots}true miss {true_miss(answers[0]['momenta']):.1e}"
-            f", {times[-1] / our_time:.0f} times ours"
-        )
+        miss = true_miss(answers[0]["momenta"])
+        print(f"  {rival}: {times[-1]:.2f} s, {shots}true miss {miss:.1e}")
+        for name, time in our_times.items():
+            print(f"    {times[-1] / time:.0f} times our {name}")
     return times
+
+
+def in_both_precisions(source: np.ndarray, target: np.ndarray, kernel: js.Kernel) -> dict:
+    return {
+        name: partial(js.match, source.astype(name), target.astype(name), kernel=kernel, tol=TOL)
+        for name in ("float64", "float32")
+    }
 
 
 def against_jaxgeometry(python: str) -> None:
     print("JaxGeometry: circle to heart, N = 64, conical, alpha = 1", flush=True)
     source, target = js.shapes.circle(), js.shapes.heart()
-    ours = partial(js.match, source, target, kernel=js.Conical(1.0), tol=TOL)
+    ours = in_both_precisions(source, target, js.Conical(1.0))
     true_miss = partial(oracle.true_miss, source, target=target, kernel=oracle.conical(1.0))
     with peer(
         python, "jaxgeometry", source=source.tolist(), target=target.tolist(), tol=TOL
     ) as ask:
         plain = {"float64": True, "steps": 6, "memory": 10}
-        tuned = fastest(ask, true_miss, float64=[True, False], steps=[4, 5, 6], memory=[60, 200])
+        tuned = fastest(ask, true_miss, float64=[True, False], steps=[4, 5, 6], memory=[200])
         times = race(ours, ask, [plain, tuned], true_miss)
     command = [sys.executable, "-c", FIRST_CALL]
     first = statistics.median(float(subprocess.check_output(command)) for _ in range(ROUNDS))
@@ -101,12 +108,12 @@ def against_jaxgeometry(python: str) -> None:
 def against_lmshoot(python: str) -> None:
     print("lmshoot: circle to heart, N = 32, Gaussian, alpha² = 0.2", flush=True)
     source, target, alpha = js.shapes.circle(32), js.shapes.heart(32), 0.2**0.5
-    ours = partial(js.match, source, target, kernel=js.Gaussian(alpha), tol=TOL)
+    ours = in_both_precisions(source, target, js.Gaussian(alpha))
     true_miss = partial(oracle.true_miss, source, target=target, kernel=oracle.gaussian(alpha))
     with peer(
         python, "lmshoot", source=source.tolist(), target=target.tolist(), alpha=alpha
     ) as ask:
-        grid = {"weight": [1e4, 1e6], "steps": [28, 34, 40], "evaluations": [130, 160, 200]}
+        grid = {"weight": [1e4, 1e6], "steps": [28, 34, 40], "evaluations": [160, 200]}
         race(ours, ask, [fastest(ask, true_miss, threads=[1, 2], **grid)], true_miss)
 
 

@@ -1,6 +1,7 @@
 """The N-particle system of the Euler-Poincaré equations. Positions and momenta are (N, d)."""
 
-import equinox as eqx
+from typing import NamedTuple
+
 import jax
 from jax import Array
 
@@ -8,7 +9,7 @@ from jaxshoot.kernels import Kernel
 from jaxshoot.summation.direct import kernel_sum, quadratic_form
 
 
-class ParticleSystem(eqx.Module):
+class ParticleSystem(NamedTuple):
     kernel: Kernel
 
     def hamiltonian(self, q: Array, p: Array) -> Array:

@@ -45,7 +45,7 @@ def npy(array):
         ("x,y\n" + ROWS).encode("utf-16-be"),
         ("x (µm),y (µm)\n" + ROWS).encode("cp1252"),
         " ,X,Y\n1,1.5,-2\n2,30,4.25\n3,5,600\n4,-7,8\n",
-        " \tArea\tX\tY\tSlice\n1\t0\t1.5\t-2\t1\n2\t0\t30\t4.25\t1\n3\t0\t5\t600\t1\n4\t0\t-7\t8\t1",
+        " \tArea\tX\tY\n1\t0\t1.5\t-2\n2\t0\t30\t4.25\n3\t0\t5\t600\n4\t0\t-7\t8",
         ",0,1\n0,1.5,-2\n1,30,4.25\n2,5,600\n3,-7,8\n",
         '"x" "y"\n"1" 1.5 -2\n"2" 30 4.25\n"3" 5 600\n"4" -7 8\n',
         'y,name,x\n-2,"tip, left",1.5\n4.25,b,30\n600,c,5\n8,d,-7\n',

@@ -16,7 +16,7 @@ class Solver(Parameters):
     its parameters as annotated fields and defines `step`; one with a memory defines `init` too.
     """
 
-    # Whether the rule copes with shots that are integrated no more finely than their miss calls for.
+    # Whether the rule copes with shots integrated no more finely than their miss calls for.
     rough_shots: ClassVar[bool] = False
 
     def init(self, problem: Problem) -> Any:

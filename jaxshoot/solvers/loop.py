@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -19,11 +18,11 @@ from jaxshoot.trees import select
 ROUNDING_MARGIN = 16
 
 
-class Settings(eqx.Module):
+class Settings(NamedTuple):
     solver: Solver
     method: Method
     tol: Array
-    max_iterations: int = eqx.field(static=True)
+    max_iterations: int
 
 
 class Progress(NamedTuple):
@@ -43,7 +42,7 @@ class Progress(NamedTuple):
 def solve(problem: Problem, settings: Settings, momenta: Array, status: Array) -> Progress:
     """Iterate from `momenta`, unless `status` already rules the input out."""
     finest = finest_tol(problem.extent)
-    reachable = eqx.tree_at(lambda s: s.tol, settings, jnp.maximum(settings.tol, finest))
+    reachable = settings._replace(tol=jnp.maximum(settings.tol, finest))
     end = lax.while_loop(
         lambda now: now.status == RUNNING,
         partial(_advance, problem, reachable),

@@ -1,0 +1,16 @@
+"""The examples in the docs run as they stand."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/interface.md"])
+def test_python_examples(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    names = {"__name__": __name__}
+    exec("\n".join(blocks), names)
+    assert names["m"].converged
