@@ -82,14 +82,14 @@ def integrate(
         y, error, _, solver_state, result = integrator.step(
             term, now.t, t, now.y, None, now.solver_state, made_jump=False
         )
-        keep, dt = result == diffrax.RESULTS.successful, now.dt
+        keep, dt = jnp.asarray(result == diffrax.RESULTS.successful), now.dt
         if not method.steps:
             excess = judge(*lax.stop_gradient((now.y, error)))
             keep &= excess <= 1
             dt = _next_step(t - now.t, excess, integrator.error_order(term) or order)
             dt = jnp.minimum(dt, control.longest_step)
-        kept = select(keep, (t, y, solver_state), (now.t, now.y, now.solver_state))
-        return Clock(kept[0], dt, *kept[1:], now.tried + 1, now.accepted + keep.astype(jnp.int32))
+        t, y, solver_state = select(keep, (t, y, solver_state), (now.t, now.y, now.solver_state))
+        return Clock(t, dt, y, solver_state, now.tried + 1, now.accepted + keep.astype(jnp.int32))
 
     solver_state = integrator.init(term, zero, zero + control.first_step, start, None)
     clock = Clock(zero, control.first_step, start, solver_state, jnp.int32(0), jnp.int32(0))

@@ -12,6 +12,7 @@ from jaxshoot.errors import InputError
 DELIMITERS = ("\t", ";", "|", ",", " ")
 MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none"}
 NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+COMMENT = re.compile(r"\s*#([\s#]|(?!n/a)[^\d!?]*$)", re.IGNORECASE)
 # Two numbers with decimal commas, apart by spaces, as in "1,5 2,5".
 SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d+ +[+-]?\d+,\d")
 
@@ -51,10 +52,10 @@ def number(cell: str, line: int) -> float:
 
 
 def _is_comment(line: str) -> bool:
-    """A '#' may also begin a header ('# x y'), or a spreadsheet's '#N/A'."""
+    """A '#' may also begin a header ('# x y'), a label ('#1') or a spreadsheet's error."""
     words = re.split(r"[\s,;|#]+", line.lower())
     is_header = {"x", "y"} <= set(words) and sum(len(word) > 1 for word in words) <= 1
-    return line.lstrip().startswith("#") and not is_header and "#n/a" not in line.lower()
+    return COMMENT.match(line) is not None and not is_header
 
 
 def _delimiter(lines: list[str]) -> str:

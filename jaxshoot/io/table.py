@@ -15,11 +15,14 @@ AXIS = re.compile(
     re.IGNORECASE,
 )
 SPECIMEN_HEADINGS = {"specimen", "shape", "subject", "individual", "sample"}
+SUMMARY_LABELS = {"total", "sum", "mean", "average"}
 NAME_THE_COLUMNS = "Add a header that names the coordinate columns x, y and, in 3-D, z."
 
 
 def parse(data: bytes) -> np.ndarray:
     header, body = _header_and_body(cells.split(text.lines(data)))
+    if summary := SUMMARY_LABELS.intersection(cell.lower() for cell in body[-1].cells):
+        raise InputError(f"line {body[-1].line} is a {min(summary)}, not a landmark. Delete it.")
     columns = _named_columns(header, body) or _numeric_columns(header, body)
     return np.array([[cells.number(row.cells[c], row.line) for c in columns] for row in body])
 
@@ -43,9 +46,9 @@ def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
         header = []
     if _filled(header) == width - 1:
         header = _over_row_names(header, body)
-    if named is not None and _filled(header) < width:
+    if named is not None and len(header) < width:
         raise InputError(
-            f"its rows have up to {width} cells, but its header names {_filled(header)}. Name "
+            f"its rows have up to {width} cells, but its header names {len(header)}. Name "
             "every column and, if commas are decimal marks, separate the cells with semicolons."
         )
     return header, body
