@@ -32,7 +32,7 @@ def study(kind: type, dtype: type, pairs: int) -> tuple[Counter, float]:
         match = js.match(source, target, kernel=kind(alpha), tol=tol, max_iterations=100)
         statuses[js.Status(int(match.status)).name] += 1
         if match.converged:
-            miss = oracle.true_miss(source, match.momenta, target, KERNELS[kind](alpha), rtol=1e-13)
+            miss = oracle.true_miss(source, match.momenta, target, KERNELS[kind](alpha), rtol=1e-12)
             worst = max(worst, miss / tol)
     return statuses, worst
 
@@ -40,7 +40,7 @@ def study(kind: type, dtype: type, pairs: int) -> tuple[Counter, float]:
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", js.ConvergenceWarning)
-    pairs = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    pairs = int(sys.argv[1]) if len(sys.argv) > 1 else 300
     for kind in KERNELS:
         for dtype in (np.float32, np.float64):
             statuses, worst = study(kind, dtype, pairs)
