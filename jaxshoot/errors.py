@@ -1,5 +1,8 @@
 """The package's exception and warning."""
 
+import inspect
+import warnings
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
@@ -7,3 +10,11 @@ class InputError(ValueError):
 
 class ConvergenceWarning(RuntimeWarning):
     """A match did not converge, or a flow broke down."""
+
+
+def warn(message: str) -> None:
+    """Give a `ConvergenceWarning` that points at the user's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxshoot", "equinox"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)

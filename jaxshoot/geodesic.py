@@ -1,6 +1,5 @@
 """A geodesic, given by its start, and what follows from it at any time."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,7 @@ from jax import Array
 
 from jaxshoot import checks
 from jaxshoot.chunks import map_chunks
-from jaxshoot.errors import ConvergenceWarning, InputError
+from jaxshoot.errors import InputError, warn
 from jaxshoot.flow import Phase, flow, longest_step
 from jaxshoot.parameters import is_traced
 from jaxshoot.particle_system import ParticleSystem
@@ -89,11 +88,9 @@ class Geodesic(eqx.Module):
 def _checked(function: Callable[..., tuple[Array, Array]], *arguments: Any) -> Array:
     result, intact = function(*arguments)
     if not is_traced(intact) and not intact:
-        warnings.warn(
+        warn(
             "The flow broke down, so the result is NaN. Landmarks may have collided, or the "
-            "momenta are too large: try a time nearer to 0.",
-            ConvergenceWarning,
-            stacklevel=4,
+            "momenta are too large: try a time nearer to 0."
         )
     return result
 
