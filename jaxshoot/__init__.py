@@ -10,15 +10,22 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Anderson",
+    "Auto",
     "Conical",
     "ConvergenceWarning",
     "Feedback",
     "Gaussian",
+    "Gradient",
     "InputError",
     "Kernel",
     "Match",
+    "Matern",
+    "Newton",
+    "Route",
+    "Sobolev",
     "Solver",
     "Status",
+    "compare",
     "hamiltonian",
     "match",
     "shapes",
@@ -28,15 +35,22 @@ __all__ = [
 # The names load on first use, so that `jaxshoot --help` does not wait for JAX.
 _MODULES = {
     "Anderson": "solvers.anderson",
-    "Conical": "kernels",
+    "Auto": "solvers.auto",
+    "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
     "Feedback": "solvers.feedback",
-    "Gaussian": "kernels",
+    "Gaussian": "kernels.base",
+    "Gradient": "solvers.gradient",
     "InputError": "errors",
-    "Kernel": "kernels",
+    "Kernel": "kernels.base",
     "Match": "result",
+    "Matern": "kernels.matern",
+    "Newton": "solvers.newton",
+    "Route": "status",
+    "Sobolev": "kernels.matern",
     "Solver": "solvers.base",
     "Status": "status",
+    "compare": "comparison",
     "hamiltonian": "shooting",
     "match": "matching",
     "shoot": "shooting",
@@ -44,15 +58,20 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from jaxshoot import shapes
+    from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
-    from jaxshoot.kernels import Conical, Gaussian, Kernel
+    from jaxshoot.kernels.base import Conical, Gaussian, Kernel
+    from jaxshoot.kernels.matern import Matern, Sobolev
     from jaxshoot.matching import match
     from jaxshoot.result import Match
     from jaxshoot.shooting import hamiltonian, shoot
     from jaxshoot.solvers.anderson import Anderson
+    from jaxshoot.solvers.auto import Auto
     from jaxshoot.solvers.base import Solver
     from jaxshoot.solvers.feedback import Feedback
-    from jaxshoot.status import Status
+    from jaxshoot.solvers.gradient import Gradient
+    from jaxshoot.solvers.newton import Newton
+    from jaxshoot.status import Route, Status
 else:
 
     def __getattr__(name: str) -> object:

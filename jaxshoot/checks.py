@@ -1,6 +1,5 @@
 """Check what the user passed, before anything is compiled. Traced values pass unchecked."""
 
-import operator
 from typing import Any
 
 import diffrax
@@ -9,10 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxshoot.errors import InputError
+from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import Pair, extent_range, finest_tol, prepare
-from jaxshoot.parameters import is_traced, require_positive
+from jaxshoot.parameters import as_count, require_positive, with_dtype
+from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.status import ENABLE_FLOAT64
 from jaxshoot.stepping import Method
+from jaxshoot.trees import is_traced
 
 
 def as_numbers(name: str, values: Any) -> Any:
@@ -133,17 +135,18 @@ def as_times(values: Any, dtype: np.dtype) -> Any:
     return array.astype(dtype)
 
 
-def as_count(name: str, value: Any, least: int) -> int:
-    try:
-        count = operator.index(value)
-    except TypeError:
-        count = least - 1
-    if count < least:
-        raise InputError(
-            f"{name} must be a plain integer of at least {least}, not {value!r}. "
-            "Under jit, make it a static argument."
-        )
-    return count
+def as_positive(name: str, value: Any, dtype: np.dtype) -> Any:
+    require_positive(name, value)
+    if np.ndim(value):
+        raise InputError(f"{name} must be one number, but it has shape {np.shape(value)}.")
+    return as_numbers(name, value).astype(dtype)
+
+
+def as_system(kernel: Any, sigma2: Any, dtype: np.dtype) -> ParticleSystem:
+    require_instance("kernel", kernel, Kernel, "jaxshoot.Conical(alpha=1.0)")
+    if sigma2 is None or (not is_traced(sigma2) and np.array_equal(sigma2, 0)):
+        return ParticleSystem(with_dtype(kernel, dtype))
+    return ParticleSystem(with_dtype(kernel, dtype), as_positive("sigma2", sigma2, dtype))
 
 
 def as_method(integrator: Any, steps: Any) -> Method:
@@ -197,15 +200,12 @@ def require_same_coincidences(pair: Pair) -> None:
     rounding = " (after rounding to float32)" if pair.source.dtype == np.float32 else ""
     raise InputError(
         f"No exact match exists: counted from 0, {'; '.join(faults)}{rounding}. A smooth warp can "
-        "neither split nor merge points. Keep one of each group, and mark the others as missing "
-        "with a row of NaN in the target."
+        "neither split nor merge points. Allow a miss with penalty or sigma2, or keep one of each "
+        "group and mark the others as missing, with a row of NaN in the target."
     )
 
 
 def require_reachable(tol: Any, pair: Pair) -> None:
-    require_positive("tol", tol)
-    if np.ndim(tol):
-        raise InputError(f"tol must be one number, but it has shape {np.shape(tol)}.")
     if is_traced(tol, pair) or tol >= (finest := finest_tol(pair.extent)):
         return
     remedy = f", or {ENABLE_FLOAT64}" if pair.extent.dtype == np.float32 else ""

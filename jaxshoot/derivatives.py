@@ -1,49 +1,125 @@
-"""Derivatives of a match, by the implicit function theorem and not through the loop."""
+"""Derivatives of a match, by the implicit function theorem and not through the loop.
+
+Each function returns a value that the loop has already found, with a rule for its derivative.
+So only what is used, and only under `grad`, costs anything.
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxshoot.problem import Problem
-from jaxshoot.stepping import Method, StepControl
+from jaxshoot import linalg
+from jaxshoot.flow import Phase, flow
+from jaxshoot.inputs import Inputs
+from jaxshoot.landmarks import shared
+from jaxshoot.problem import pose
+from jaxshoot.solution import Solution
+from jaxshoot.status import Status
+from jaxshoot.stepping import Method
+from jaxshoot.trees import constant, is_traced
 
-# Columns of the Jacobian that are integrated at once, which bounds the memory.
-BLOCK = 32
+# ∫ ∂H/∂θ dt is only as good as the momenta, so it needs no finer steps than found them.
+SENSITIVITY_ROUGHNESS = 100
+
+Rule = Callable[[Inputs, Inputs, Solution], Array]
 
 
-def jacobian(problem: Problem, momenta: Array, control: StepControl) -> Array:
-    """∂q(1)/∂p(0), of shape (Nd, Nd), with the identity in place of inactive landmarks."""
+def momenta(inputs: Inputs, solution: Solution) -> Array:
+    if not is_traced(inputs):
+        return solution.momenta
+    return _traced_momenta(inputs, constant(solution))
 
-    def landing(p: Array) -> Array:
-        miss = problem.shoot(p, Method(), control)[0].miss
-        return jnp.where(problem.active[:, None], -miss, p).ravel()
 
-    def column(direction: Array) -> Array:
-        return jax.jvp(landing, (momenta,), (direction.reshape(momenta.shape),))[1]
+def hamiltonian(inputs: Inputs, solution: Solution) -> Array:
+    if not is_traced(inputs):
+        return solution.hamiltonian
+    return _traced_hamiltonian(inputs, constant(solution))
 
-    return jax.lax.map(column, jnp.eye(momenta.size, dtype=momenta.dtype), batch_size=BLOCK).T
+
+@eqx.filter_jit
+def _traced_momenta(inputs: Inputs, solution: Solution) -> Array:
+    return shared(_start_momenta(inputs, solution), inputs.leaders())
+
+
+@eqx.filter_jit
+def _traced_hamiltonian(inputs: Inputs, solution: Solution) -> Array:
+    if inputs.penalty is None:
+        return _known(inputs, value=solution.hamiltonian, rule=_action_change, solution=solution)
+    # The optimum is that of energy + penalty, so the energy alone has no shortcut.
+    source = pose(inputs, Method()).source
+    return inputs.system.hamiltonian(source, _start_momenta(inputs, solution))
 
 
 @eqx.filter_custom_jvp
-def as_solution(
-    problem: Problem, *, momenta: Array, control: StepControl, converged: Array
-) -> Array:
-    """`momenta`, with the derivative that keeps the miss at zero as the problem changes."""
-    return momenta
+def _known(inputs: Inputs, *, value: Array, rule: Rule, solution: Solution) -> Array:
+    return value
 
 
-@as_solution.def_jvp
-def _as_solution_jvp(
-    primals: tuple, tangents: tuple, *, momenta: Array, control: StepControl, converged: Array
+@_known.def_jvp
+def _known_jvp(
+    primals: tuple, tangents: tuple, *, value: Array, rule: Rule, solution: Solution
 ) -> tuple[Array, Array]:
-    (problem,) = primals
-    momenta = as_solution(problem, momenta=momenta, control=control, converged=converged)
-    _, miss_change = eqx.filter_jvp(
-        lambda changed: changed.shoot(momenta, Method(), control, forward_mode_only=False)[0].miss,
-        primals,
-        tangents,
-    )
-    change = jnp.linalg.solve(jacobian(problem, momenta, control), miss_change.ravel())
     # Away from a solution the theorem says nothing, and a plausible number would mislead.
-    return momenta, change.reshape(momenta.shape) * jnp.where(converged, 1, jnp.nan)
+    poison = jnp.where(solution.outcome.status == Status.CONVERGED.value, 1, jnp.nan)
+    change = rule(primals[0], tangents[0], solution) * poison
+    return _known(*primals, value=value, rule=rule, solution=solution), change
+
+
+def _start_momenta(inputs: Inputs, solution: Solution) -> Array:
+    return _known(inputs, value=solution.outcome.momenta, rule=_start_change, solution=solution)
+
+
+def _end_momenta(inputs: Inputs, solution: Solution) -> Array:
+    return _known(inputs, value=solution.outcome.end_momenta, rule=_end_change, solution=solution)
+
+
+def _start_change(inputs: Inputs, change: Inputs, solution: Solution) -> Array:
+    """The change of the momenta that keeps the miss at zero."""
+    p, control = _start_momenta(inputs, solution), solution.outcome.control
+
+    def miss(changed: Inputs) -> Array:
+        return pose(changed, Method()).shoot(p, control, forward_mode_only=False).miss
+
+    jacobian = pose(inputs, Method()).jacobian(p, control)
+    return linalg.solve(jacobian, _along(miss, inputs, change).ravel()).reshape(p.shape)
+
+
+def _end_change(inputs: Inputs, change: Inputs, solution: Solution) -> Array:
+    def end_momenta(changed: Inputs) -> Array:
+        p, control = _start_momenta(changed, solution), solution.outcome.control
+        return pose(changed, Method()).shoot(p, control, forward_mode_only=False).end.p
+
+    return _along(end_momenta, inputs, change)
+
+
+def _action_change(inputs: Inputs, change: Inputs, solution: Solution) -> Array:
+    """H is the action of the path, so dH = p(1)·d(target) - p(0)·d(source) - ∫ ∂H/∂θ dt · dθ."""
+    start, end = _start_momenta(inputs, solution), _end_momenta(inputs, solution)
+    total = jnp.zeros_like(solution.hamiltonian)
+    for p, shift in ((end, change.pair.target), (-start, change.pair.source)):
+        if shift is not None:
+            shift = jnp.where(inputs.pair.matched[:, None], shift, 0)
+            total += jnp.sum(shared(p, inputs.leaders()) * shift)
+    if not jax.tree.leaves(change.system):
+        return total
+
+    zeros = jax.tree.map(jnp.zeros_like, eqx.filter(inputs.system, eqx.is_inexact_array))
+    phase = Phase(pose(inputs, Method()).source, start, sensitivity=zeros)
+    control = solution.outcome.control
+    control = control._replace(accuracy=SENSITIVITY_ROUGHNESS * control.accuracy)
+    integrals = flow(inputs.system, phase, jnp.ones_like(total), Method(), control)[0].sensitivity
+    products = jax.tree.map(
+        lambda d, integral: None if d is None or integral is None else jnp.sum(d * integral),
+        change.system,
+        integrals,
+        is_leaf=lambda leaf: leaf is None,
+    )
+    return total - sum(jax.tree.leaves(products))
+
+
+def _along(function: Callable[[Inputs], Array], inputs: Inputs, change: Any) -> Array:
+    return eqx.filter_jvp(function, (inputs,), (change,))[1]

@@ -1,27 +1,31 @@
 """Integrate the particle system with diffrax. Passive points ride along."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxshoot.kernels import width
+from jaxshoot.kernels.base import width
+from jaxshoot.landmarks import first_equal_rows
 from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.stepping import MAX_STEPS, Method, StepControl, integrate
+from jaxshoot.trees import constant
 
 # The error that one step may make in any momentum, as a share of the largest.
 MOMENTUM_ERROR = 3e-3
 
 
 class Phase(NamedTuple):
-    """The landmarks and their momenta at one time, with any points that the flow carries."""
+    """The landmarks and their momenta at one time, with whatever else the flow carries."""
 
     q: Array
     p: Array
     points: Array | None = None
+    variations: Array | None = None  # columns of the flow's Jacobian
+    sensitivity: Any = None  # ∫ ∂H/∂θ dt, for the parameters θ of the system
 
 
 def longest_step(system: ParticleSystem, travel: Array) -> Array:
@@ -42,9 +46,23 @@ def flow(
     forward_mode_only: bool = False,
 ) -> tuple[Phase, Array]:
     """The phase after time `t`, all NaN if the flow breaks down, and the steps that it took."""
+    if system.sigma2 is not None:
+        control = _for_parting(*constant((start, control)))
     if forward_mode_only:
         return _integrate((system, start, t), method, control, reverse_mode=False)
     return _flow((system, start, t), method=method, control=control)
+
+
+def _for_parting(start: Phase, control: StepControl) -> StepControl:
+    """With σ², coincident landmarks part, and the conical force jumps as they do.
+
+    The error estimate misses a jump at the very start of a step, so that step is made tiny.
+    """
+    leaders = first_equal_rows(start.q, among=jnp.any(start.p != 0, axis=1))
+    parting = jnp.any(start.p != start.p[leaders])
+    share = control.accuracy / (control.accuracy + jnp.max(jnp.abs(start.p)))
+    first_step = control.first_step * jnp.maximum(share, 1e-11)
+    return control._replace(first_step=jnp.where(parting, first_step, control.first_step))
 
 
 def _integrate(
@@ -77,23 +95,32 @@ def _flow_jvp(primals: tuple, tangents: tuple, *, method: Method, control: StepC
 
 
 # diffrax steps (q, p) as one (2, d, N) array, which takes the fewest and fastest operations.
-Packed = tuple[Array, Array | None]
+Packed = tuple[Any, ...]
 
 
 def _pack(phase: Phase) -> Packed:
-    return jnp.stack([phase.q.T, phase.p.T]), None if phase.points is None else phase.points.T
+    q, p, points, *others = phase
+    return jnp.stack([q.T, p.T]), None if points is None else points.T, *others
 
 
 def _unpack(packed: Packed) -> Phase:
-    (q, p), points = packed
-    return Phase(q.T, p.T, None if points is None else points.T)
+    (q, p), points, *others = packed
+    return Phase(q.T, p.T, None if points is None else points.T, *others)
 
 
 def _field(system: ParticleSystem, t: Array, packed: Packed) -> Packed:
     """Scaled by t, so that a unit of its time is a flow of any length, forward or back."""
-    q, p, points = _unpack(packed)
-    velocity = None if points is None else system.velocity(points, q, p)
-    return jax.tree.map(lambda rate: t * rate, _pack(Phase(*system.vector_field(q, p), velocity)))
+    q, p, points, variations, sensitivity = _unpack(packed)
+    rates = Phase(*system.vector_field(q, p))
+    if points is not None:
+        rates = rates._replace(points=system.velocity(points, q, p))
+    if variations is not None:
+        rates = rates._replace(variations=system.variation_field(q, p, variations))
+    if sensitivity is not None:
+        rates = rates._replace(
+            sensitivity=eqx.filter_grad(ParticleSystem.hamiltonian)(system, q, p)
+        )
+    return jax.tree.map(lambda rate: t * rate, _pack(rates))
 
 
 def _excess(accuracy: Array, state: Packed, error: Packed) -> Array:

@@ -13,10 +13,10 @@ from jaxshoot import checks
 from jaxshoot.chunks import map_chunks
 from jaxshoot.errors import InputError, warn
 from jaxshoot.flow import Phase, flow, longest_step
-from jaxshoot.parameters import is_traced
+from jaxshoot.landmarks import gathered, shared
 from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.stepping import Method, StepControl
-from jaxshoot.trees import constant
+from jaxshoot.trees import constant, is_traced
 
 # Points that ride one flow together, which bounds the memory of a warp.
 PASSENGERS = 4096
@@ -56,19 +56,15 @@ class Geodesic(eqx.Module):
         """The phase at t = 0, with each missing landmark parked on one that is present."""
         present = self.present()
         parking = self.source[jnp.argmax(present)][None]
-        return Phase(jnp.where(present, self.source, parking), jnp.where(present, self.momenta, 0))
+        momenta = gathered(jnp.where(present, self.momenta, 0), self.leaders)
+        return Phase(jnp.where(present, self.source, parking), momenta)
 
     def present(self) -> Array:
         return ~jnp.isnan(self.source).all(axis=1, keepdims=True)
 
-    def shared(self, momenta: Array) -> Array:
-        """Each leader's momentum, divided equally among the landmarks that coincide with it."""
-        counts = jnp.zeros_like(momenta).at[self.leaders].add(1)
-        return momenta[self.leaders] / counts[self.leaders]
-
     def advance(self, phase: Phase, t: Array) -> Phase:
-        system, (q, p, _), span, accuracy = constant((self.system, phase, abs(t), self.accuracy))
-        speed = jnp.max(jnp.linalg.norm(system.velocity(q, q, p), axis=1))
+        system, (q, p, *_), span, accuracy = constant((self.system, phase, abs(t), self.accuracy))
+        speed = jnp.max(jnp.linalg.norm(jax.grad(system.hamiltonian, argnums=1)(q, p), axis=1))
         longest = longest_step(system, span * speed)
         control = StepControl(accuracy, longest / 4, longest)
         return flow(self.system, phase, t, self.method, control)[0]
@@ -118,7 +114,9 @@ def _positions(geodesic: Geodesic, times: Array) -> tuple[Array, Array]:
 
 @eqx.filter_jit
 def _momenta(geodesic: Geodesic, times: Array) -> tuple[Array, Array]:
-    return _at_each(times, lambda t: geodesic.shared(geodesic.advance(geodesic.start(), t).p))
+    return _at_each(
+        times, lambda t: shared(geodesic.advance(geodesic.start(), t).p, geodesic.leaders)
+    )
 
 
 @eqx.filter_jit
@@ -150,5 +148,5 @@ def _unwarp(geodesic: Geodesic, points: Array, t: Array) -> Array:
 
 
 def _velocity(geodesic: Geodesic, points: Array, t: Array) -> Array:
-    q, p, _ = geodesic.advance(geodesic.start(), t)
+    q, p, *_ = geodesic.advance(geodesic.start(), t)
     return geodesic.system.velocity(points, q, p)

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxshoot.parameters import is_traced
+from jaxshoot.trees import is_traced
 
 
 class Pair(NamedTuple):
@@ -58,12 +58,28 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
         target=target,
         centre=centre[0, 0],
         matched=matched,
-        source_leaders=_leaders(source, matched),
-        target_leaders=_leaders(target, matched),
+        source_leaders=first_equal_rows(source, matched),
+        target_leaders=first_equal_rows(target, matched),
         radius=radius.astype(dtype),
         extent=extent.astype(dtype),
         well_formed=well_formed,
     )
+
+
+def shared(momenta: Array, leaders: Array) -> Array:
+    """Each leader's momentum, divided equally among the landmarks that coincide with it."""
+    return momenta[leaders] / gathered(jnp.ones_like(momenta), leaders)[leaders]
+
+
+def gathered(momenta: Array, leaders: Array) -> Array:
+    """The opposite of `shared`: each leader takes the momentum of all that coincide with it."""
+    return jnp.zeros_like(momenta).at[leaders].add(momenta)
+
+
+def joint_leaders(pair: Pair) -> Array:
+    """For each landmark, the first that coincides with it in both shapes."""
+    both = namespace(pair).stack([pair.source_leaders, pair.target_leaders], axis=1)
+    return first_equal_rows(both, pair.matched)
 
 
 def extent_range(dtype: DTypeLike) -> tuple[float, float]:
@@ -86,7 +102,7 @@ def _root(squares: Any) -> Any:
     return xp.where(squares > 0, xp.sqrt(xp.where(squares > 0, squares, 1)), 0)
 
 
-def _leaders(points: Any, among: Any) -> Any:
+def first_equal_rows(points: Any, among: Any) -> Any:
     """For each row in `among`, the first such row that equals it; for any other, itself."""
     xp = namespace(points, among)
     keys = xp.where(among[:, None], points, 0)

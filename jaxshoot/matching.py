@@ -1,34 +1,33 @@
 """`match`: check the input, choose the defaults, solve, and report."""
 
-import warnings
-from typing import Any
+from typing import Any, Literal, cast
 
 import diffrax
-import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxshoot import checks, derivatives
-from jaxshoot.errors import ConvergenceWarning
-from jaxshoot.geodesic import Geodesic
-from jaxshoot.kernels import Conical, Kernel
-from jaxshoot.landmarks import Pair
-from jaxshoot.parameters import Scalar, is_traced, with_dtype
-from jaxshoot.particle_system import ParticleSystem
-from jaxshoot.problem import pose
+from jaxshoot import checks
+from jaxshoot.errors import InputError, warn
+from jaxshoot.inputs import Inputs
+from jaxshoot.kernels.base import Conical, Kernel
+from jaxshoot.landmarks import Pair, joint_leaders
+from jaxshoot.parameters import Scalar, as_count, with_dtype
 from jaxshoot.result import Match
-from jaxshoot.solvers import loop, verification
-from jaxshoot.solvers.anderson import Anderson
+from jaxshoot.solution import solve
+from jaxshoot.solvers.auto import Auto
 from jaxshoot.solvers.base import Solver
-from jaxshoot.status import RUNNING, Status
-from jaxshoot.trees import constant
+from jaxshoot.solvers.loop import Settings
+from jaxshoot.status import Status
+from jaxshoot.trees import is_traced
 
 # The defaults, as shares of R, the mean of the two shapes' RMS radii.
 ALPHA_PER_RADIUS = 0.5
 TOL_PER_RADIUS = 1e-4
-DEFAULT_SOLVER = Anderson()
+DEFAULT_SOLVER = Auto()
+
+# The endings that call for no warning.
+AS_ASKED = (Status.CONVERGED, Status.VELOCITY_SETTLED)
 
 
 def match(
@@ -42,19 +41,27 @@ def match(
     initial_momenta: ArrayLike | None = None,
     integrator: diffrax.AbstractSolver | None = None,
     steps: int | None = None,
+    sigma2: Scalar | None = None,
+    penalty: Scalar | None = None,
+    stop: Literal["miss", "velocity"] = "miss",
 ) -> Match:
     """Find the initial momenta whose geodesic carries `source` onto `target`.
 
     Args:
         source, target: (N, d) landmarks; row i goes to row i. A row of NaN is a missing one.
         kernel: by default `Conical(alpha=R/2)`, with R the mean of the shapes' RMS radii.
-        solver: the update rule; by default `Anderson()`.
+        solver: the update rule; by default `Auto()`.
         tol: the bound on the largest coordinate of the miss, in the data's units; by default
             1e-4·R.
         max_iterations: the most updates to make.
         initial_momenta: a first guess, (N, d); by default zero.
         integrator: a diffrax solver; by default `Tsit5()`.
         steps: a fixed number of time steps; by default they adapt to `tol`.
+        sigma2: the paper's inexact particle system, in which landmarks slip against the flow.
+        penalty: the weight w with which to minimise energy + w Σ miss². `tol` then bounds the
+            residual of the optimality condition.
+        stop: "velocity" also stops, as the paper's inexact matches do, when an update changes
+            the initial velocity by less than `tol`.
 
     Returns:
         A `Match`. If it has not converged, it holds the best iterate, and outside `jit` a
@@ -64,37 +71,34 @@ def match(
         InputError: for input that cannot be matched. Traced values get a status instead.
     """
     source, target = checks.as_shape("source", source), checks.as_shape("target", target)
-    pair = checks.as_pair(source, target)
-    checks.require_same_coincidences(pair)
-    dtype = pair.source.dtype
+    inputs = _inputs(checks.as_pair(source, target), kernel, sigma2, penalty)
+    pair, dtype = inputs.pair, inputs.pair.source.dtype
 
-    if kernel is None:
-        kernel = Conical(default_alpha(pair))
-    checks.require_instance("kernel", kernel, Kernel, "jaxshoot.Conical(alpha=1.0)")
     if solver is None:
         solver = DEFAULT_SOLVER
     checks.require_instance("solver", solver, Solver, "jaxshoot.Feedback(h=0.3)")
     if tol is None:
-        tol = TOL_PER_RADIUS * pair.radius
+        tol = (TOL_PER_RADIUS * pair.radius).astype(dtype)
     else:
+        tol = checks.as_positive("tol", tol, dtype)
         checks.require_reachable(tol, pair)
-    momenta: Any = np.zeros(source.shape, dtype)
+    if stop not in ("miss", "velocity"):
+        raise InputError(f"stop must be 'miss' or 'velocity', not {stop!r}.")
+    guess: Any = np.zeros(source.shape, dtype)
     if initial_momenta is not None:
-        momenta = checks.as_momenta("initial_momenta", initial_momenta, source).astype(dtype)
-    settings = loop.Settings(
+        guess = checks.as_momenta("initial_momenta", initial_momenta, source).astype(dtype)
+    max_iterations = as_count("max_iterations", max_iterations, least=0)
+    settings = Settings(
         solver=with_dtype(solver, dtype),
         method=checks.as_method(integrator, steps),
-        tol=checks.as_numbers("tol", tol).astype(dtype),
-        max_iterations=checks.as_count("max_iterations", max_iterations, least=0),
+        tol=cast(Array, tol),
+        max_iterations=cast(Array, np.int32(max_iterations)),
+        stop_on_velocity=stop == "velocity",
     )
 
-    result = _match(ParticleSystem(with_dtype(kernel, dtype)), pair, settings, momenta)
-    if not is_traced(result.status) and int(result.status) != Status.CONVERGED:
-        warnings.warn(
-            f"The match did not converge (residual {result.residual:.3g}). {result.message}",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    result = Match(inputs, settings, guess, solve(inputs, settings, guess, max_iterations + 1))
+    if not is_traced(result.status) and int(result.status) not in AS_ASKED:
+        warn(f"The match did not converge (residual {result.residual:.3g}). {result.message}")
     return result
 
 
@@ -102,45 +106,17 @@ def default_alpha(pair: Pair) -> Array:
     return ALPHA_PER_RADIUS * pair.radius
 
 
-@eqx.filter_jit
-def _match(system: ParticleSystem, pair: Pair, settings: loop.Settings, guess: Array) -> Match:
-    problem = pose(system, pair)
-    guess = jnp.where(pair.matched[:, None], guess, 0)
-    guess = jnp.zeros_like(guess).at[pair.source_leaders].add(guess)
-    status = _input_status(system, pair, settings, guess)
-    end = loop.solve(*constant((problem, settings, guess, status)))
-
-    control = verification.final_control(end.plan, *constant((settings.tol, problem.extent)))
-    momenta = derivatives.as_solution(
-        problem,
-        momenta=jnp.where(status == RUNNING, end.best_momenta, jnp.nan),
-        control=control,
-        converged=end.status == Status.CONVERGED.value,
-    )
-    geodesic = Geodesic(
-        system, pair.source, momenta, pair.centre, pair.source_leaders, control.accuracy
-    )
-    return Match(
-        source=pair.source + pair.centre[None],
-        target=pair.target + pair.centre[None],
-        momenta=geodesic.shared(momenta),
-        hamiltonian=system.hamiltonian(problem.source, momenta),
-        status=end.status,
-        residual=end.best_residual,
-        tol=settings.tol,
-        iterations=end.iterations,
-        shots=end.shots,
-        history=end.history,
-        _geodesic=geodesic,
-    )
-
-
-def _input_status(
-    system: ParticleSystem, pair: Pair, settings: loop.Settings, guess: Array
-) -> Array:
-    """What `checks` raises for, as a status, since traced values cannot raise."""
-    valid = pair.well_formed & system.kernel.is_valid() & settings.solver.is_valid()
-    valid &= (settings.tol > 0) & jnp.isfinite(settings.tol) & jnp.isfinite(guess).all()
-    coincident = jnp.any(pair.source_leaders != pair.target_leaders)
-    status = jnp.where(coincident, Status.COINCIDENT.value, RUNNING)
-    return jnp.where(valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
+def _inputs(pair: Pair, kernel: Kernel | None, sigma2: Any, penalty: Any) -> Inputs:
+    dtype = pair.source.dtype
+    if kernel is None:
+        kernel = Conical(default_alpha(pair))
+    system = checks.as_system(kernel, sigma2, dtype)
+    if penalty is not None:
+        if system.sigma2 is not None:
+            raise InputError("sigma2 and penalty are two kinds of inexact match. Give only one.")
+        penalty = checks.as_positive("penalty", penalty, dtype)
+        return Inputs(system._replace(ties=pair.source_leaders), pair, penalty)
+    if system.sigma2 is not None:
+        return Inputs(system._replace(ties=joint_leaders(pair)), pair, None)
+    checks.require_same_coincidences(pair)
+    return Inputs(system, pair, None)

@@ -1,6 +1,7 @@
 """What kernels and solvers share: numeric fields that are checked, traced and printed."""
 
 import dataclasses
+import operator
 from typing import Any, ClassVar, TypeVar
 
 import equinox as eqx
@@ -11,14 +12,10 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxshoot.errors import InputError
+from jaxshoot.trees import is_traced
 
 Scalar = float | Array
 Tree = TypeVar("Tree")
-
-
-def is_traced(*trees: Any) -> bool:
-    """Whether any value is inside `jit`, `vmap` or `grad`, where it cannot be looked at."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def require_positive(name: str, value: Any) -> None:
@@ -28,6 +25,19 @@ def require_positive(name: str, value: Any) -> None:
     number = np.asarray(value)
     if number.dtype.kind not in "iuf" or not np.all((number > 0) & (number < np.inf)):
         raise InputError(f"{name} must be a finite number above 0, but it is {value!r}.")
+
+
+def as_count(name: str, value: Any, least: int) -> int:
+    try:
+        count = operator.index(value)
+    except TypeError:
+        count = least - 1
+    if count < least:
+        raise InputError(
+            f"{name} must be a plain integer of at least {least}, not {value!r}. "
+            "Under jit, make it a static argument."
+        )
+    return count
 
 
 def with_dtype(tree: Tree, dtype: DTypeLike) -> Tree:

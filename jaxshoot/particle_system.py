@@ -3,18 +3,24 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
-from jaxshoot.kernels import Kernel
+from jaxshoot.kernels.base import Kernel
+from jaxshoot.linalg import matmul
 from jaxshoot.summation.direct import kernel_sum, quadratic_form
+from jaxshoot.summation.hessian import quadratic_form_hessian
 
 
 class ParticleSystem(NamedTuple):
     kernel: Kernel
+    sigma2: Array | None = None  # the paper's σ², by which landmarks slip against the flow
+    ties: Array | None = None  # for each landmark, the one whose position it shares throughout
 
     def hamiltonian(self, q: Array, p: Array) -> Array:
-        """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|)."""
-        return quadratic_form(self.kernel, q, p) / 2
+        """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|) + ½ σ² Σ_i |p_i|²."""
+        slip = 0 if self.sigma2 is None else self.sigma2 * jnp.sum(p**2)
+        return (quadratic_form(self.kernel, self._tied(q), p) + slip) / 2
 
     def vector_field(self, q: Array, p: Array) -> tuple[Array, Array]:
         """dq/dt = ∂H/∂p and dp/dt = -∂H/∂q."""
@@ -24,3 +30,14 @@ class ParticleSystem(NamedTuple):
     def velocity(self, x: Array, q: Array, p: Array) -> Array:
         """u(x) = Σ_j G(|x - q_j|) p_j, at each row of `x`."""
         return kernel_sum(self.kernel, x, q, p)
+
+    def variation_field(self, q: Array, p: Array, variations: Array) -> Array:
+        """The rate of small changes (δq, δp), given as the columns of a (2dN, M) array."""
+        hessian = quadratic_form_hessian(self.kernel, self._tied(q), p) / 2
+        by_q, by_p = jnp.split(matmul(hessian, variations), 2)
+        slip = 0 if self.sigma2 is None else self.sigma2 * variations[q.size :]
+        return jnp.concatenate([by_p + slip, -by_q])
+
+    def _tied(self, q: Array) -> Array:
+        """Undo any rounding that parts tied landmarks: the conical force would jump at once."""
+        return q if self.ties is None else q + jax.lax.stop_gradient(q[self.ties] - q)

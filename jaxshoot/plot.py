@@ -1,5 +1,6 @@
-"""The picture of a match that the command line saves."""
+"""Pictures of a match, and of the convergence of several."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from jaxshoot.result import Match
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 SOURCE, TARGET, PATH, GRID = "#0072B2", "#D55E00", "#333333", "#C4C4C4"
+CURVES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", "-.", ":", (0, (1, 3)))
 TIMES = np.linspace(0, 1, 21)
 GRID_CELLS = 20
 POINTS_PER_CELL = 6
@@ -47,6 +50,22 @@ def overview(match: Match) -> Figure:
     if dim > 1:
         ax.set_aspect("equal")
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def convergence(curves: dict[str, tuple[Any, Any]], tol: float) -> Figure:
+    """Each named history, given as (seconds, residuals), against the iterations and the time."""
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    by_count, by_time = figure.subplots(1, 2, sharey=True)
+    styles = zip(cycle(CURVES), cycle(DASHES))
+    for (name, (seconds, residuals)), (colour, dash) in zip(curves.items(), styles, strict=False):
+        by_count.plot(residuals, color=colour, linestyle=dash, label=name)
+        by_time.plot(seconds, residuals, color=colour, linestyle=dash)
+    for ax in (by_count, by_time):
+        ax.axhline(tol, color=GRID, zorder=0, label="tol" if ax is by_count else None)
+    by_count.set(xlabel="iterations", ylabel="residual", yscale="log")
+    by_time.set(xlabel="seconds, after compiling", xscale="log")
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     return figure
 
 

@@ -1,64 +1,110 @@
 """The boundary value problem, as the loop and the solvers see it."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxshoot import gram
+from jaxshoot.chunks import map_chunks
 from jaxshoot.flow import Phase, flow
-from jaxshoot.landmarks import Pair
+from jaxshoot.inputs import Inputs
 from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.stepping import Method, StepControl
 
+# The columns of the Jacobian that are integrated at once, which bounds the memory.
+BLOCK = 512
+
 
 class Shot(NamedTuple):
-    """One trial: the initial momenta, and target - q(1), which is NaN if the flow broke down."""
+    """One trial of the initial momenta."""
 
     momenta: Array
-    miss: Array
+    miss: Array  # target - q(1), less p(1)/w with a penalty w; NaN if the flow broke down
+    end: Phase
+    control: StepControl
+    steps: Array
 
 
-class Problem(eqx.Module):
+class Problem(NamedTuple):
     """Find the momenta whose flow carries `source` to `target`, both (N, d) and centred.
 
-    A landmark that is missing, or repeats an earlier one, is not `active`. Its row stays, so that
+    A landmark that is missing, or merged into another, is not `active`. Its row stays, so that
     array shapes do not depend on values, but its momentum and its miss are always zero.
     """
 
     system: ParticleSystem
     source: Array
     target: Array
+    penalty: Array | None
     active: Array
     extent: Array
-    source_gram: gram.Gram
+    method: Method
+    source_gram: gram.Gram | None = None
 
     def to_momenta(self, velocity: Array) -> Array:
         """The momenta that give the source landmarks this velocity: p = K(q₀)⁻¹u."""
-        return self.source_gram.solve(velocity)
+        return (self.source_gram or self.factor([(1, self.source)])).solve(velocity)
 
-    def shoot(
-        self, momenta: Array, method: Method, control: StepControl, forward_mode_only: bool = True
-    ) -> tuple[Shot, Array]:
-        """The shot, and the time steps that it took."""
-        momenta = self.masked(momenta)
+    def factor(self, shapes: Sequence[tuple[float, Array]]) -> gram.Gram:
+        """The mean of K over weighted shapes, plus σ² or 1/w: how the miss answers the momenta."""
+        diagonal = self.system.sigma2 if self.penalty is None else 1 / self.penalty
+        return gram.factor(self.system.kernel, shapes, self.active, diagonal)
+
+    def shoot(self, momenta: Array, control: StepControl, forward_mode_only: bool = True) -> Shot:
+        start = Phase(self.source, self.masked(momenta))
         one = jnp.ones((), momenta.dtype)
-        end, steps = flow(
-            self.system, Phase(self.source, momenta), one, method, control, forward_mode_only
-        )
-        return Shot(momenta, self.masked(self.target - end.q)), steps
+        end, steps = flow(self.system, start, one, self.method, control, forward_mode_only)
+        miss = self.target - end.q - (0 if self.penalty is None else end.p / self.penalty)
+        return Shot(start.p, self.masked(miss), end, control, steps)
+
+    def jacobian(self, momenta: Array, control: StepControl) -> Array:
+        """Dφ = -∂miss/∂momenta, of shape (Nd, Nd), with the identity for inactive landmarks."""
+
+        count, dim = momenta.shape
+        size, one = momenta.size, jnp.ones((), momenta.dtype)
+
+        def columns(indices: Array) -> Array:
+            nudges = jax.nn.one_hot(size + indices, 2 * size, dtype=momenta.dtype).T
+            start = Phase(self.source, self.masked(momenta), variations=nudges)
+            end = flow(self.system, start, one, self.method, control)[0]
+            dq, dp = jnp.split(cast(Array, end.variations), 2)
+            return (dq if self.penalty is None else dq + dp / self.penalty).T
+
+        # The flow orders its variables by coordinate, and the miss by landmark.
+        jacobian = map_chunks(columns, jnp.arange(size), size=BLOCK).reshape(dim, count, dim, count)
+        jacobian = jacobian.transpose(3, 2, 1, 0).reshape(size, size)
+        active = jnp.repeat(self.active, dim)
+        return jnp.where(active[:, None] & active[None], jacobian, jnp.eye(size, dtype=one.dtype))
+
+    def pull_back(self, shot: Shot, weights: Array) -> Array:
+        """Dφᵀ·weights, in constant memory and at the cost of one more flow.
+
+        The flow is symplectic, so the transpose of its derivative is the derivative of the
+        flow backwards, with positions and momenta exchanged.
+        """
+
+        def start_position(q: Array, p: Array) -> Array:
+            back = -jnp.ones((), q.dtype)
+            return flow(self.system, Phase(q, p), back, self.method, shot.control, True)[0].q
+
+        by_momenta = jnp.zeros_like(weights) if self.penalty is None else weights / self.penalty
+        change = jax.jvp(start_position, (shot.end.q, shot.end.p), (by_momenta, -weights))[1]
+        return self.masked(change)
 
     def masked(self, rows: Array) -> Array:
         return jnp.where(self.active[:, None], rows, 0)
 
 
-def pose(system: ParticleSystem, pair: Pair) -> Problem:
-    active = pair.matched & (pair.source_leaders == jnp.arange(len(pair.matched), dtype=jnp.int32))
+def pose(inputs: Inputs, method: Method) -> Problem:
+    system, pair, penalty = inputs
+    active = pair.matched & (inputs.leaders() == jnp.arange(len(pair.matched), dtype=jnp.int32))
     # Parked on an active landmark, an inactive one cannot even sway the choice of time steps.
     source, target = (
         jnp.where(active[:, None], shape, shape[jnp.argmax(active)][None])
         for shape in (pair.source, pair.target)
     )
-    source_gram = gram.factor(system.kernel, [(1, source)], active)
-    return Problem(system, source, target, active, pair.extent, source_gram)
+    problem = Problem(system, source, target, penalty, active, pair.extent, method)
+    return problem._replace(source_gram=problem.factor([(1, source)]))

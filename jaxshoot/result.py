@@ -1,17 +1,24 @@
 """The result of a match."""
 
-from typing import Any
+import dataclasses
+from typing import Any, cast
 
+import diffrax
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxshoot import derivatives
 from jaxshoot.geodesic import Geodesic
-from jaxshoot.kernels import Kernel
-from jaxshoot.parameters import is_traced
-from jaxshoot.status import Status
+from jaxshoot.inputs import Inputs
+from jaxshoot.kernels.base import Kernel
+from jaxshoot.solution import Solution, solve
+from jaxshoot.solvers.loop import Settings
+from jaxshoot.status import Route, Status
+from jaxshoot.stepping import Method
+from jaxshoot.trees import is_traced
 
 
 class Match(eqx.Module):
@@ -20,35 +27,87 @@ class Match(eqx.Module):
     If `converged` is false, everything describes the best iterate that was found. A time `t` is
     a number or an array of any shape, which then leads the shape of the result. It is 0 at the
     source and 1 at the target, and may lie outside that range.
-
-    Attributes:
-        source, target: the two shapes, (N, d).
-        momenta: the initial momenta, (N, d).
-        hamiltonian: H, which the geodesic conserves.
-        status: a `Status`, as an integer.
-        residual: the largest coordinate of the miss.
-        tol: the bound on the residual that was asked for.
-        iterations: the updates that were made.
-        shots: the flows that were integrated.
-        history: the residual before each update and after the last, padded with NaN.
     """
 
-    source: Array
-    target: Array
-    momenta: Array
-    hamiltonian: Array
-    status: Array
-    residual: Array
-    tol: Array
-    iterations: Array
-    shots: Array
-    history: Array
-    _geodesic: Geodesic
+    _inputs: Inputs
+    _settings: Settings
+    _guess: Array
+    _solution: Solution
+
+    @property
+    def source(self) -> Array:
+        """The shape at the start, (N, d)."""
+        return self._uncentred(self._inputs.pair.source)
+
+    @property
+    def target(self) -> Array:
+        """The shape that was aimed at, (N, d)."""
+        return self._uncentred(self._inputs.pair.target)
 
     @property
     def kernel(self) -> Kernel:
         """The kernel that was used."""
-        return self._geodesic.system.kernel
+        return self._inputs.system.kernel
+
+    @property
+    def tol(self) -> Array:
+        """The bound on the residual that was asked for."""
+        return jnp.asarray(self._settings.tol)
+
+    @property
+    def sigma2(self) -> Array | None:
+        """The σ² of an inexact particle system, or None."""
+        return self._inputs.system.sigma2
+
+    @property
+    def penalty(self) -> Array | None:
+        """The weight of the miss in a penalised match, or None."""
+        return self._inputs.penalty
+
+    @property
+    def momenta(self) -> Array:
+        """The initial momenta, (N, d)."""
+        return derivatives.momenta(self._inputs, self._solution)
+
+    @property
+    def hamiltonian(self) -> Array:
+        """H, which the geodesic conserves."""
+        return derivatives.hamiltonian(self._inputs, self._solution)
+
+    @property
+    def status(self) -> Array:
+        """A `Status`, as an integer."""
+        return self._solution.outcome.status
+
+    @property
+    def route(self) -> Array:
+        """A `Route`, as an integer: what found the momenta."""
+        return self._solution.outcome.route
+
+    @property
+    def residual(self) -> Array:
+        """The largest coordinate of the miss or, with a penalty w, of the miss less p(1)/w."""
+        return self._solution.outcome.residual
+
+    @property
+    def miss(self) -> Array:
+        """target - at(1), which a penalty leaves above tol. NaN for missing landmarks."""
+        return self.target - self.at(1)
+
+    @property
+    def iterations(self) -> Array:
+        """The updates that were made."""
+        return self._solution.outcome.iterations
+
+    @property
+    def shots(self) -> Array:
+        """The flows that were integrated."""
+        return self._solution.outcome.shots
+
+    @property
+    def history(self) -> Array:
+        """The residual before each update and after the last, padded with NaN."""
+        return self._solution.outcome.history
 
     @property
     def converged(self) -> Array:
@@ -70,7 +129,7 @@ class Match(eqx.Module):
 
     @property
     def energy(self) -> Array:
-        """2H = pᵀKp. This is the number that the paper reports as H."""
+        """2H = pᵀ(K + σ²I)p. For an exact match, it is what the paper reports as H."""
         return 2 * self.hamiltonian
 
     @property
@@ -98,8 +157,17 @@ class Match(eqx.Module):
         """The velocity field at `points`, of shape (..., d), at time `t`."""
         return self._geodesic.velocity(points, t)
 
+    @property
+    def _geodesic(self) -> Geodesic:
+        inputs, accuracy = self._inputs, self._solution.outcome.control.accuracy
+        source, centre = inputs.pair.source, inputs.pair.centre
+        return Geodesic(inputs.system, source, self.momenta, centre, inputs.leaders(), accuracy)
+
+    def _uncentred(self, shape: Array) -> Array:
+        return jnp.asarray(shape + self._inputs.pair.centre[..., None, :])
+
     def __repr__(self) -> str:
-        if not eqx.is_array(self.momenta) or is_traced(self):
+        if is_traced(self) or not eqx.is_array(self.status):
             return eqx.tree_pformat(self)
         *batch, count, dim = self.momenta.shape
         landmarks = f"{count} landmark{'s' * (count != 1)} in {dim}-D"
@@ -112,9 +180,33 @@ class Match(eqx.Module):
             "iterations": f"{self.iterations} ({self.shots} shots)",
             "kernel": self.kernel,
         }
+        if self.penalty is not None:
+            rows["miss"] = f"{np.nanmax(np.abs(self.miss), initial=0):.3g} at most"
+        if self.route != Route.SHOOTING.value:
+            rows["route"] = Route(int(self.route)).name.lower()
         outcome = "converged"
         if not self.converged:
             outcome = f"NOT converged ({Status(int(self.status)).name})"
             rows["message"] = self.message
         lines = (f"  {name:<11}{value}" for name, value in rows.items())
         return "\n".join([f"Match: {landmarks}, {outcome}", *lines])
+
+
+def cut_short(match: Match, iterations: int) -> Solution:
+    """Solve again with a lower cap, and without compiling."""
+    settings = match._settings._replace(max_iterations=cast(Array, np.int32(iterations)))
+    return solve(match._inputs, settings, match._guess, len(match.history))
+
+
+def true_miss(match: Match) -> float:
+    """The residual once more, from a finer integration by another method."""
+    geodesic, pair = match._geodesic, match._inputs.pair
+    finest = np.finfo(pair.extent.dtype).eps * pair.extent
+    accuracy = np.maximum(geodesic.accuracy / 10, finest)
+    geodesic = dataclasses.replace(
+        geodesic, method=Method(diffrax.Dopri8()), accuracy=accuracy, centre=0 * pair.centre
+    )
+    miss = np.asarray(pair.target - geodesic.positions(1))
+    if match.penalty is not None:
+        miss = miss - np.asarray(geodesic.momenta_at(1) / match.penalty)
+    return float(np.abs(miss[pair.matched]).max())

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from jaxshoot import checks
 from jaxshoot.geodesic import Geodesic
-from jaxshoot.kernels import Kernel
+from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import namespace
-from jaxshoot.parameters import with_dtype
-from jaxshoot.particle_system import ParticleSystem
+from jaxshoot.parameters import Scalar
 from jaxshoot.stepping import Method
 
 # The error that one time step may make, as a share of the source's RMS radius.
@@ -28,29 +27,31 @@ def shoot(
     t: ArrayLike = 1,
     integrator: diffrax.AbstractSolver | None = None,
     steps: int | None = None,
+    sigma2: Scalar | None = None,
 ) -> Array:
     """The landmarks at time `t` on the geodesic that leaves `source` with `momenta`.
 
-    `t` is a number or an array, whose shape then leads the result's. `integrator` and `steps` are
-    as in `match`. A flow that breaks down gives NaN and, outside `jit`, a `ConvergenceWarning`.
+    `t` is a number or an array, whose shape then leads the result's. The other options are as in
+    `match`. A flow that breaks down gives NaN and, outside `jit`, a `ConvergenceWarning`.
     """
     method = checks.as_method(integrator, steps)
-    return _geodesic(("source", "momenta"), source, momenta, kernel, method).positions(t)
+    return _geodesic(("source", "momenta"), source, momenta, kernel, sigma2, method).positions(t)
 
 
-def hamiltonian(q: ArrayLike, p: ArrayLike, kernel: Kernel) -> Array:
-    """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|), for (N, d) positions and momenta."""
-    return _hamiltonian(_geodesic(("q", "p"), q, p, kernel, Method()))
+def hamiltonian(q: ArrayLike, p: ArrayLike, kernel: Kernel, sigma2: Scalar | None = None) -> Array:
+    """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|) + ½ σ² Σ_i |p_i|², for (N, d) arrays."""
+    return _hamiltonian(_geodesic(("q", "p"), q, p, kernel, sigma2, Method()))
 
 
-def _geodesic(names: tuple[str, str], q: Any, p: Any, kernel: Kernel, method: Method) -> Geodesic:
+def _geodesic(
+    names: tuple[str, str], q: Any, p: Any, kernel: Kernel, sigma2: Any, method: Method
+) -> Geodesic:
     q = checks.as_shape(names[0], q)
     p = checks.as_momenta(names[1], p, q)
-    checks.require_instance("kernel", kernel, Kernel, "jaxshoot.Conical(alpha=1.0)")
     pair = checks.as_pair(q, q)
     dtype = pair.source.dtype
     return Geodesic(
-        system=ParticleSystem(with_dtype(kernel, dtype)),
+        system=checks.as_system(kernel, sigma2, dtype),
         source=pair.source,
         momenta=p.astype(dtype),
         centre=pair.centre,
@@ -62,5 +63,5 @@ def _geodesic(names: tuple[str, str], q: Any, p: Any, kernel: Kernel, method: Me
 
 @eqx.filter_jit
 def _hamiltonian(geodesic: Geodesic) -> Array:
-    q, p, _ = geodesic.start()
+    q, p, *_ = geodesic.start()
     return geodesic.system.hamiltonian(q, p)

@@ -17,11 +17,21 @@ class Status(IntEnum):
     PRECISION = 5
     INVALID_INPUT = 6
     COINCIDENT = 7
+    SINGULAR = 8
+    VELOCITY_SETTLED = 9
 
     @property
     def message(self) -> str:
         """The cause, and what to try."""
         return _MESSAGES[self]
+
+
+class Route(IntEnum):
+    """What found the momenta. Only the default solver ever leaves the first."""
+
+    SHOOTING = 0  # the solver, from the initial momenta
+    RELAXATION = 1  # Anderson, from a relaxed path
+    NEWTON = 2  # Newton, from a relaxed path
 
 
 ENABLE_FLOAT64 = (
@@ -30,8 +40,8 @@ ENABLE_FLOAT64 = (
 )
 
 _HARD_PAIR = (
-    "Check that the landmarks correspond, align the shapes, or change alpha: larger if the "
-    "landmarks travel far, smaller if the kernel is smooth and they are dense."
+    "Check that the landmarks correspond, align the shapes, use a larger alpha if the "
+    "landmarks travel far or a smaller one if the kernel is smooth, or allow a miss with a penalty."
 )
 
 _MESSAGES = {
@@ -41,7 +51,7 @@ _MESSAGES = {
         "try a smaller h or another solver."
     ),
     Status.DIVERGED: (
-        "The iteration diverged until the flow broke down. Try a smaller h or the Anderson "
+        "The iteration diverged until the flow broke down. Try a smaller h or the default "
         f"solver. {_HARD_PAIR}"
     ),
     Status.STALLED: f"The miss stopped shrinking before it reached tol. {_HARD_PAIR}",
@@ -55,11 +65,19 @@ _MESSAGES = {
     ),
     Status.INVALID_INPUT: (
         "The input is invalid: an infinity, a row that is only partly NaN, no landmark in both "
-        "shapes, coordinates out of range, or an alpha, h or tol that is not positive. The same "
-        "call outside jit and vmap raises an error that says which."
+        "shapes, coordinates out of range, a negative sigma2, or an alpha, h, tol or penalty "
+        "that is not positive. The same call outside jit and vmap raises an error that says which."
     ),
     Status.COINCIDENT: (
         "Some landmarks coincide in one shape but not in the other, so no exact match exists. "
-        "The same call outside jit and vmap names them."
+        "Use penalty or sigma2. The same call outside jit and vmap names the landmarks."
+    ),
+    Status.SINGULAR: (
+        "The kernel is so smooth, for landmarks this close, that its matrix is numerically "
+        "singular and tol was not reached. Use a smaller alpha, a penalty or the conical kernel."
+    ),
+    Status.VELOCITY_SETTLED: (
+        "Stopped as asked, because the velocity changed by less than tol. The miss is larger "
+        "than tol; leave out stop='velocity' to bring it within."
     ),
 }

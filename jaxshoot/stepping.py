@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from jaxshoot.trees import select
 
-# An adaptive flow that needs more steps, or shorter ones, has broken down.
+# An adaptive flow that needs more steps, or shorter ones for the time gone by, has broken down.
 MAX_STEPS = 2048
 MAX_STEPS_BELOW_ORDER_4 = 32768
 SHORTEST_STEP = 1e-7
@@ -70,7 +70,8 @@ def integrate(
     def running(now: Clock) -> Array:
         if method.steps:
             return now.tried < limit
-        return (now.t < 1) & (now.tried < limit) & (now.dt >= SHORTEST_STEP)
+        moving = now.dt >= SHORTEST_STEP * (now.t + SHORTEST_STEP)
+        return (now.t < 1) & (now.tried < limit) & moving
 
     def step(now: Clock) -> Clock:
         if method.steps:

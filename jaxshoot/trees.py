@@ -2,10 +2,14 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any value is inside `jit`, `vmap` or `grad`, where it cannot be looked at."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def select(condition: Array, if_true: Any, if_false: Any) -> Any:
@@ -14,5 +18,7 @@ def select(condition: Array, if_true: Any, if_false: Any) -> Any:
 
 
 def constant(tree: Any) -> Any:
-    """`stop_gradient`, for a tree that may hold more than arrays, as a user's kernel can."""
-    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if eqx.is_array(x) else x, tree)
+    """`stop_gradient` on the traced leaves alone, since a user's kernel may hold anything."""
+    if not is_traced(tree):
+        return tree
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_traced(x) else x, tree)

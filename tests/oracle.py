@@ -17,13 +17,14 @@ def gaussian(alpha):
 
 
 def velocity(x, q, p, kernel):
-    return kernel[0](np.linalg.norm(x[:, None] - q[None], axis=-1)) @ p
+    # Unlike a BLAS product, einsum rounds equal rows alike, so coincident points stay so.
+    return np.einsum("ij,jk->ik", kernel[0](np.linalg.norm(x[:, None] - q[None], axis=-1)), p)
 
 
 def force(q, p, kernel):
     difference = q[:, None] - q[None]
     r = np.linalg.norm(difference, axis=-1)
-    weight = (p @ p.T) * kernel[1](r) / np.where(r > 0, r, np.inf)
+    weight = np.einsum("ik,jk->ij", p, p) * kernel[1](r) / np.where(r > 0, r, np.inf)
     return -np.einsum("ij,ijk->ik", weight, difference)
 
 
@@ -31,7 +32,7 @@ def hamiltonian(q, p, kernel):
     return np.sum(p * velocity(q, q, p, kernel)) / 2
 
 
-def flow(q, p, kernel, t=1.0, points=None, rtol=1e-11, max_step=0.1):
+def flow(q, p, kernel, t=1.0, points=None, rtol=1e-11, max_step=0.1, sigma2=0):
     """The landmarks, the momenta and the passive points at time t."""
     q, p = np.asarray(q, float), np.asarray(p, float)
     count, dim = q.shape
@@ -40,7 +41,11 @@ def flow(q, p, kernel, t=1.0, points=None, rtol=1e-11, max_step=0.1):
 
     def rates(_, state):
         q, p, x = np.split(state.reshape(-1, dim), [count, 2 * count])
-        rates = velocity(q, q, p, kernel), force(q, p, kernel), velocity(x, q, p, kernel)
+        rates = (
+            velocity(q, q, p, kernel) + sigma2 * p,
+            force(q, p, kernel),
+            velocity(x, q, p, kernel),
+        )
         return np.concatenate(rates).ravel()
 
     start = np.concatenate([q - centre, p, points - centre])

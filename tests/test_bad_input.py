@@ -55,6 +55,10 @@ def test_bad_shapes(source, target, cause):
         ({"solver": js.Feedback}, "solver must be an instance"),
         ({"max_iterations": -1}, "max_iterations"),
         ({"max_iterations": 2.5}, "max_iterations"),
+        ({"sigma2": -1}, "sigma2 must be"),
+        ({"penalty": 0}, "penalty must be"),
+        ({"penalty": 1, "sigma2": 1}, "only one"),
+        ({"stop": "never"}, "stop must be"),
         ({"steps": 0}, "steps"),
         ({"integrator": "rk4"}, "integrator must be an instance"),
         ({"integrator": diffrax.Euler()}, "Give steps"),
@@ -69,7 +73,7 @@ def test_bad_options(options, cause):
         js.match(SOURCE, TARGET, **options)
 
 
-@pytest.mark.parametrize("kind", [js.Conical, js.Gaussian, js.Feedback, js.Anderson])
+@pytest.mark.parametrize("kind", [js.Conical, js.Gaussian, js.Feedback, js.Anderson, js.Newton])
 @pytest.mark.parametrize("value", [0, -1.0, np.nan, np.inf, "1", None])
 def test_parameters_must_be_positive(kind, value):
     with pytest.raises(ValueError, match=r"(alpha|h) must be a finite number above 0"):

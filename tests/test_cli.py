@@ -78,6 +78,16 @@ def test_json_holds_a_true_match_and_a_second_run_compiles_nothing(run, folder):
     assert set((folder / "cache").iterdir()) == cached
 
 
+def test_compare_prints_a_row_for_each_solver(run, folder):
+    command = "compare a.csv b.npy --solver anderson --solver feedback --kernel matern --penalty 2"
+    result = run(*command.split(), "--json", "--plot", "compare.png")
+    first, second = json.loads(result.stdout)
+    assert (result.returncode, first["solver"], second["solver"]) == (0, "anderson", "feedback")
+    assert first["energy"] == pytest.approx(second["energy"], rel=1e-2)
+    assert first["true_miss"] <= 2 * first["tol"] < np.abs(first["miss"]).max()
+    assert (folder / "compare.png").exists()
+
+
 def test_no_convergence_exits_with_1(run):
     result = run("match", "a.csv", "b.npy", "--max-iterations", 1, "--float32", "--json")
     assert result.returncode == 1 and json.loads(result.stdout)["converged"] is False
@@ -91,6 +101,8 @@ def test_no_convergence_exits_with_1(run):
         ("a.csv short.npy", "12 landmarks"),
         ("a.csv b.npy --alpha -1", "alpha must be"),
         ("a.csv b.npy --float32 --tol 1e-9", "leave out --float32"),
+        ("a.csv b.npy --order 2", "--kernel matern"),
+        ("a.csv b.npy --solver gradient --h 2", "no gain"),
         ("a.csv b.npy --plot out.doc", "end the name"),
         ("a.csv b.npy --plot absent/out.png", "no folder"),
         ("a.png b.npy --plot a.png", "one of the inputs"),

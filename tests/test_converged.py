@@ -34,7 +34,7 @@ def test_on_rough_pairs_of_which_some_fail(kind, reference, dtype):
         source = rng.normal(size=(COUNT, 2)).astype(dtype)
         target = (source + 10 ** rng.uniform(-2, 0) * rng.normal(size=source.shape)).astype(dtype)
         alpha, tol = 10 ** rng.uniform(-1.3, 0.3), 10 ** rng.uniform(-5.3, -1)
-        match = js.match(source, target, kernel=kind(alpha), tol=tol)
+        match = js.match(source, target, kernel=kind(alpha), solver=js.Anderson(), tol=tol)
         outcomes.append(bool(match.converged))
         assert np.isfinite(match.momenta).all()
         if match.converged:

@@ -56,6 +56,17 @@ def test_a_collision_gives_nan_and_a_warning():
     assert caught[0].filename == __file__
 
 
+def test_head_on_landmarks_meet_under_the_conical_kernel_but_not_the_gaussian():
+    source, momenta = [[0.0], [1]], [[1.0], [-1]]
+    # With H = 1 - exp(-1), the gap obeys r' = -2 sqrt(H (1 - exp(-r))).
+    root_h = np.sqrt(1 - np.exp(-1))
+    times = np.arctanh(root_h) / root_h - np.array([1, 0.5, 0.1, 0.01, 0.001])
+    gaps = np.diff(js.shoot(source, momenta, kernel=KERNEL, t=times)[..., 0])[:, 0]
+    assert_allclose(gaps, 2 * np.log(np.cosh(np.arctanh(root_h) - root_h * times)), atol=1e-9)
+    gaps = np.diff(js.shoot(source, momenta, kernel=js.Gaussian(1.0), t=3 * times)[..., 0])
+    assert (gaps > 1e-3).all()
+
+
 def test_an_overflow_in_fixed_steps_is_not_a_success():
     with pytest.warns(js.ConvergenceWarning):
         end = js.shoot(SOURCE, 1e160 * MOMENTA, kernel=KERNEL, integrator=diffrax.Euler(), steps=16)

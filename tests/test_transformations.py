@@ -4,7 +4,6 @@ import subprocess
 import sys
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -66,7 +65,7 @@ def test_under_jit_and_vmap_each_pair_gets_its_own_status():
     @jax.jit
     @jax.vmap
     def batch(source, target, alpha, tol):
-        return js.match(source, target, kernel=js.Conical(alpha), tol=tol)
+        return js.match(source, target, kernel=js.Conical(alpha), solver=js.Anderson(), tol=tol)
 
     matches = batch(sources, targets, alphas, tols)
     names = [js.Status(status).name for status in matches.status.tolist()]
@@ -77,20 +76,6 @@ def test_under_jit_and_vmap_each_pair_gets_its_own_status():
         alone = js.match(sources[i], targets[i], kernel=js.Conical(1.0), tol=1e-8)
         assert_allclose(matches.momenta[i], alone.momenta, atol=1e-6)
     assert oracle.true_miss(SOURCE, matches.momenta[0], TARGET, oracle.conical(1.0)) <= 2e-8
-
-
-def test_the_gradient_of_the_energy_is_twice_the_end_momenta():
-    def energy(source, target):
-        match = js.match(source, target, kernel=js.Conical(1.0), tol=1e-9)
-        return match.energy, match.momenta
-
-    gradient = jax.jit(jax.grad(energy, argnums=(0, 1), has_aux=True))
-    (by_source, by_target), momenta = gradient(SOURCE, TARGET)
-    assert_allclose(by_source, -2 * momenta, atol=1e-7)
-    assert_allclose(by_target, 2 * oracle.flow(SOURCE, momenta, oracle.conical(1.0))[1], atol=1e-7)
-
-    impossible = jnp.asarray(TARGET).at[1].set(TARGET[0])
-    assert np.isnan(gradient(SOURCE, impossible)[0][1]).any()
 
 
 def test_importing_changes_no_setting_and_computes_nothing():

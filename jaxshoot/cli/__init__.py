@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from jaxshoot import __version__
+from jaxshoot.cli.compare import compare
 from jaxshoot.cli.demo import demo
 from jaxshoot.cli.match import match
 from jaxshoot.errors import InputError
@@ -26,7 +27,9 @@ class Verbs(click.Group):
 
 
 @click.group(
-    cls=Verbs, commands=[demo, match], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=Verbs,
+    commands=[demo, match, compare],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="jaxshoot")
 def main() -> None:

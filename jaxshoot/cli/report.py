@@ -12,11 +12,13 @@ import click
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from jaxshoot.result import Match
 
 PICTURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 JSON_FIELDS = (
-    *("converged", "status", "residual", "tol", "iterations", "shots"),
+    *("converged", "status", "route", "residual", "tol", "iterations", "shots"),
     *("hamiltonian", "energy", "distance", "momenta"),
 )
 
@@ -33,36 +35,40 @@ def check_picture_path(path: Path, inputs: tuple[Path, ...] = ()) -> None:
 
 def report(match: Match, as_json: bool, picture: Path | None) -> None:
     """Show the match, and exit with status 1 if it did not converge."""
-    click.echo(_json(match) if as_json else repr(match))
+    click.echo(json.dumps(json_fields(match), allow_nan=False) if as_json else repr(match))
     if as_json and not match.converged:
         click.echo(match.message, err=True)
     if picture:
-        _save_picture(match, picture)
+        from jaxshoot.plot import overview
+
+        save_picture(overview(match), picture)
     if not match.converged:
         raise click.exceptions.Exit(1)
 
 
-def _json(match: Match) -> str:
+def json_fields(match: Match) -> dict[str, Any]:
     kernel: Any = match.kernel
-    fields = {name: _finite(getattr(match, name).tolist()) for name in JSON_FIELDS}
-    fields["history"] = _finite(match.history.tolist()[: int(match.iterations) + 1])
+    fields = {name: finite(getattr(match, name).tolist()) for name in JSON_FIELDS}
+    fields["history"] = finite(match.history.tolist()[: int(match.iterations) + 1])
     fields["kernel"] = {"name": type(kernel).__name__.lower(), "alpha": float(kernel.alpha)}
+    if hasattr(kernel, "order"):
+        fields["kernel"]["order"] = kernel.order
+    if match.penalty is not None:
+        fields["miss"] = finite(match.miss.tolist())
     fields["message"] = match.message
-    return json.dumps(fields, allow_nan=False)
+    return fields
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
     """JSON has no NaN and no infinity."""
     if isinstance(value, list):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return value if math.isfinite(value) else None
 
 
-def _save_picture(match: Match, path: Path) -> None:
+def save_picture(figure: Figure, path: Path) -> None:
     from jaxshoot.io.atomic import replacing
-    from jaxshoot.plot import overview
 
-    figure = overview(match)
     with replacing(path) as file:
         figure.savefig(file, format=_format(path), dpi=130)
     click.echo(f"Saved {path}", err=True)

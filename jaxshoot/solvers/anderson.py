@@ -5,14 +5,12 @@ from typing import ClassVar, NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import cho_solve
 
 from jaxshoot import gram
-from jaxshoot.checks import as_count
-from jaxshoot.parameters import Scalar, as_float
+from jaxshoot.linalg import cholesky, cholesky_solve, matmul
+from jaxshoot.parameters import Scalar, as_count, as_float
 from jaxshoot.problem import Problem, Shot
 from jaxshoot.solvers.base import Solver
-from jaxshoot.summation.pairs import matmul
 from jaxshoot.trees import select
 
 # Times and weights of three-point Gauss quadrature on [0, 1].
@@ -23,7 +21,6 @@ MAX_GROWTH = 2.0
 PATIENCE = 15
 PROGRESS = 0.99
 H_AFTER_RESTART = 0.7
-MAX_RESTARTS = 6
 
 
 class Secants(NamedTuple):
@@ -50,14 +47,14 @@ class Secants(NamedTuple):
         directions = self.miss / lengths[:, None]
         ridge = self.age**2 + jnp.finfo(miss.dtype).eps ** 0.5
         normal = matmul(directions, directions.T) + jnp.diag(ridge)
-        factor = jnp.linalg.cholesky(normal, symmetrize_input=False)
-        return cho_solve((factor, True), matmul(directions, miss.ravel())) / lengths
+        return cholesky_solve(cholesky(normal), matmul(directions, miss.ravel())) / lengths
 
 
 class Sized(NamedTuple):
     """A shot and the 2-norm of its miss."""
 
-    shot: Shot
+    momenta: Array
+    miss: Array
     size: Array
 
 
@@ -85,6 +82,7 @@ class Anderson(Solver):
 
     positive: ClassVar[tuple[str, ...]] = ("h",)
     rough_shots: ClassVar[bool] = True
+    max_restarts: ClassVar[int] = 6
 
     def __check_init__(self) -> None:
         as_count("memory", self.memory, least=1)
@@ -92,10 +90,10 @@ class Anderson(Solver):
     def init(self, problem: Problem) -> State:
         source, way = problem.source, problem.target - problem.source
         path = [(weight, source + t * way) for t, weight in QUADRATURE]
-        rest = _sized(Shot(jnp.zeros_like(source), problem.masked(way)))
+        rest = _sized(jnp.zeros_like(source), problem.masked(way))
         rows = jnp.zeros((self.memory, source.size), source.dtype)
         return State(
-            path_gram=gram.factor(problem.system.kernel, path, problem.active),
+            path_gram=problem.factor(path),
             way=rest.size,
             secants=Secants(rows, rows, rows[:, 0]),
             base=rest,
@@ -107,8 +105,8 @@ class Anderson(Solver):
         )
 
     def step(self, problem: Problem, shot: Shot, state: State) -> tuple[Array, State]:
-        state, longest = _learn(_sized(shot), state)
-        secants, (momenta, miss) = state.secants, state.base.shot
+        state, longest = _learn(_sized(shot.momenta, shot.miss), state)
+        secants, (momenta, miss, _) = state.secants, state.base
         h = self.h * H_AFTER_RESTART ** state.restarts.astype(miss.dtype)
 
         # The secants answer the part of the miss that they span, and plain feedback the rest.
@@ -120,18 +118,18 @@ class Anderson(Solver):
         return momenta + state.path_gram.solve(change), state
 
     def has_stalled(self, state: State) -> Array:
-        return state.restarts > MAX_RESTARTS
+        return state.restarts > self.max_restarts
 
 
-def _sized(shot: Shot) -> Sized:
-    return Sized(shot, jnp.linalg.norm(shot.miss))
+def _sized(momenta: Array, miss: Array) -> Sized:
+    return Sized(momenta, miss, jnp.linalg.norm(miss))
 
 
 def _learn(new: Sized, state: State) -> tuple[State, Array]:
     """The safeguards. Gives the state after this shot, and the longest update to make next."""
     accepted = new.size <= MAX_GROWTH * state.base.size  # False for NaN
     moved = state.length > 0
-    effect = new.shot.miss - state.base.shot.miss
+    effect = new.miss - state.base.miss
     added = state.secants.add(state.change, effect, state.length / state.way)
     secants = select(accepted & moved, added, state.secants)
     base = select(accepted, new, state.base)

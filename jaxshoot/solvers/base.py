@@ -30,3 +30,7 @@ class Solver(Parameters):
     def has_stalled(self, state: Any) -> Array | bool:
         """Whether to give up."""
         return False
+
+    def extra_shots(self, state: Any) -> Array | int:
+        """The flows that the rule has integrated by itself."""
+        return 0

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -10,8 +11,8 @@ from jaxshoot.landmarks import finest_tol
 from jaxshoot.problem import Problem, Shot
 from jaxshoot.solvers import verification
 from jaxshoot.solvers.base import Solver
-from jaxshoot.status import RUNNING, Status
-from jaxshoot.stepping import Method
+from jaxshoot.status import RUNNING, Route, Status
+from jaxshoot.stepping import Method, StepControl
 from jaxshoot.trees import select
 
 # A match that fails within this factor of the finest tol is put down to rounding.
@@ -22,105 +23,124 @@ class Settings(NamedTuple):
     solver: Solver
     method: Method
     tol: Array
-    max_iterations: int
+    max_iterations: Array
+    stop_on_velocity: bool
+
+
+class Outcome(NamedTuple):
+    """The best iterate so far, and what the search has cost."""
+
+    status: Array
+    momenta: Array
+    end_momenta: Array
+    residual: Array
+    control: StepControl  # for what is computed from the momenta
+    iterations: Array
+    shots: Array
+    history: Array
+    route: Array
 
 
 class Progress(NamedTuple):
     """All that the loop carries from one shot to the next."""
 
-    status: Array
+    outcome: Outcome
     momenta: Array  # to be shot next
     plan: verification.Plan
     solver_state: Any
-    best_momenta: Array
-    best_residual: Array
-    iterations: Array
-    shots: Array
-    history: Array
 
 
-def solve(problem: Problem, settings: Settings, momenta: Array, status: Array) -> Progress:
-    """Iterate from `momenta`, unless `status` already rules the input out."""
-    finest = finest_tol(problem.extent)
-    reachable = settings._replace(tol=jnp.maximum(settings.tol, finest))
-    end = lax.while_loop(
-        lambda now: now.status == RUNNING,
-        partial(_advance, problem, reachable),
-        _start(problem, reachable, momenta, status),
+def untried(momenta: Array, status: Array, history_length: int) -> Outcome:
+    """The outcome before any shot, from a first guess."""
+    one, zero = jnp.ones((), momenta.dtype), jnp.int32(0)
+    history = jnp.full(history_length, jnp.nan, momenta.dtype)
+    control, route = StepControl(one, one, one), jnp.int32(Route.SHOOTING.value)
+    return Outcome(status, momenta, momenta, jnp.inf * one, control, zero, zero, history, route)
+
+
+def solve(problem: Problem, settings: Settings, start: Outcome) -> Outcome:
+    """Iterate from the momenta of `start`, and add to its counts, if its status is RUNNING."""
+    solver, finest = settings.solver, finest_tol(problem.extent)
+    tol = jnp.maximum(settings.tol, finest)
+    plan = verification.first_plan(problem, tol, solver.rough_shots)
+    end, _, plan, solver_state = lax.while_loop(
+        lambda now: now.outcome.status == RUNNING,
+        partial(_advance, problem, settings._replace(tol=tol)),
+        Progress(start, start.momenta, plan, solver.init(problem)),
     )
     stuck = (end.status == Status.STALLED.value) | (end.status == Status.MAX_ITERATIONS.value)
-    rounding = stuck & (end.best_residual < ROUNDING_MARGIN * finest)
+    rounding = stuck & (end.residual < ROUNDING_MARGIN * finest)
     rounding |= (end.status == Status.CONVERGED.value) & (settings.tol < finest)
-    return end._replace(status=jnp.where(rounding, Status.PRECISION.value, end.status))
+    return end._replace(
+        status=jnp.where(rounding, Status.PRECISION.value, end.status),
+        control=verification.final_control(plan, tol, problem.extent),
+        shots=end.shots + solver.extra_shots(solver_state),
+    )
 
 
 def _advance(problem: Problem, settings: Settings, now: Progress) -> Progress:
-    solver, tol = settings.solver, settings.tol
+    solver, tol, so_far = settings.solver, settings.tol, now.outcome
 
     # 1. Evolve the particle system to t = 1.
-    shot, steps = _shoot(problem, settings.method, now.momenta, now.plan)
+    shot = _shoot(problem, now.momenta, now.plan)
     residual = verification.largest(shot.miss)
 
     # 2. Stop if the miss is within tol, once a finer repeat of the shot has confirmed it.
     lands = residual <= tol
-    fixed_steps = settings.method.steps is not None
+    fixed_steps = problem.method.steps is not None
     verdict = verification.verdict(now.plan, shot.miss, tol, problem.extent, fixed_steps)
+    at_cap = so_far.iterations >= settings.max_iterations
 
     # 3, 4. Update the velocity, and from it the momenta.
-    update = solver.step(problem, shot, now.solver_state)
-    momenta, solver_state = select(lands, (shot.momenta, now.solver_state), update)
+    momenta, solver_state = lax.cond(
+        lands | at_cap,
+        lambda: (shot.momenta, now.solver_state),
+        lambda: solver.step(problem, shot, now.solver_state),
+    )
 
-    endings = (
+    if settings.stop_on_velocity:
+        settled = ~lands & ~at_cap & (_velocity_change(problem, momenta - shot.momenta) < tol)
+        verdict = jnp.where(settled & (verdict == RUNNING), Status.VELOCITY_SETTLED.value, verdict)
+    status = _first_that_holds(
         (verdict != RUNNING, verdict),
         (lands, RUNNING),
+        (at_cap, Status.MAX_ITERATIONS.value),
         (~jnp.isfinite(momenta).all(), Status.DIVERGED.value),
-        (now.iterations >= settings.max_iterations, Status.MAX_ITERATIONS.value),
         (solver.has_stalled(solver_state), Status.STALLED.value),
     )
-    status = jnp.int32(RUNNING)
-    for ends, ending in reversed(endings):
-        status = jnp.where(ends, ending, status)
 
     # A landing that is not confirmed yet may be false, so it is not kept as the best.
-    is_best = (verdict != RUNNING) | (~lands & (residual < now.best_residual))
-    best_residual = jnp.where(is_best, residual, now.best_residual)
-    leeway = jnp.where(solver.rough_shots & jnp.isfinite(best_residual), best_residual, 0)
-    plan = verification.next_plan(now.plan, shot.miss, steps, leeway, tol, problem.extent)
-    return Progress(
+    is_best = (verdict != RUNNING) | (~lands & (residual < so_far.residual))
+    this = so_far._replace(momenta=shot.momenta, end_momenta=shot.end.p, residual=residual)
+    outcome = select(is_best, this, so_far)._replace(
         status=status,
-        momenta=momenta,
-        plan=plan,
-        solver_state=solver_state,
-        best_momenta=jnp.where(is_best, shot.momenta, now.best_momenta),
-        best_residual=best_residual,
-        iterations=now.iterations + (~lands & (status == RUNNING)).astype(jnp.int32),
-        shots=now.shots + 1,
-        history=now.history.at[now.iterations].set(residual),
+        iterations=so_far.iterations + (~lands & (status == RUNNING)).astype(jnp.int32),
+        shots=so_far.shots + 1,
+        history=so_far.history.at[so_far.iterations].set(residual),
     )
+    leeway = jnp.where(solver.rough_shots & jnp.isfinite(outcome.residual), outcome.residual, 0)
+    plan = verification.next_plan(now.plan, shot.miss, shot.steps, leeway, tol, problem.extent)
+    return Progress(outcome, momenta, plan, solver_state)
 
 
-def _start(problem: Problem, settings: Settings, momenta: Array, status: Array) -> Progress:
-    return Progress(
-        status=status,
-        momenta=momenta,
-        plan=verification.first_plan(problem, settings.tol, settings.solver.rough_shots),
-        solver_state=settings.solver.init(problem),
-        best_momenta=momenta,
-        best_residual=jnp.full((), jnp.inf, momenta.dtype),
-        iterations=jnp.int32(0),
-        shots=jnp.int32(0),
-        history=jnp.full(settings.max_iterations + 1, jnp.nan, momenta.dtype),
-    )
-
-
-def _shoot(
-    problem: Problem, method: Method, momenta: Array, plan: verification.Plan
-) -> tuple[Shot, Array]:
+def _shoot(problem: Problem, momenta: Array, plan: verification.Plan) -> Shot:
     """A repeat always uses the default method, so that it can vouch for the user's."""
-    if method == Method():
-        return problem.shoot(momenta, method, plan.control)
+    if problem.method == Method():
+        return problem.shoot(momenta, plan.control)
     return lax.cond(
         plan.is_repeat,
-        lambda: problem.shoot(momenta, Method(), plan.control),
-        lambda: problem.shoot(momenta, method, plan.control),
+        lambda: problem._replace(method=Method()).shoot(momenta, plan.control),
+        lambda: problem.shoot(momenta, plan.control),
     )
+
+
+def _velocity_change(problem: Problem, momenta_change: Array) -> Array:
+    velocity = jax.grad(problem.system.hamiltonian, argnums=1)(problem.source, momenta_change)
+    return verification.largest(problem.masked(velocity))
+
+
+def _first_that_holds(*endings: tuple[Array | bool, Array | int]) -> Array:
+    status = jnp.int32(RUNNING)
+    for holds, ending in reversed(endings):
+        status = jnp.where(holds, ending, status)
+    return status

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxshoot.chunks import map_chunks
-from jaxshoot.kernels import Kernel
-from jaxshoot.summation.pairs import kernel_matrix, matmul
+from jaxshoot.kernels.base import Kernel
+from jaxshoot.linalg import matmul
+from jaxshoot.summation.pairs import kernel_matrix
 
 
 def kernel_sum(kernel: Kernel, x: Array, q: Array, p: Array) -> Array:

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxshoot.errors import InputError
-from jaxshoot.kernels import Kernel
+from jaxshoot.kernels.base import Kernel
+from jaxshoot.linalg import matmul
 
 
 def kernel_matrix(kernel: Kernel, x: Array, y: Array) -> Array:
@@ -16,11 +17,6 @@ def kernel_matrix(kernel: Kernel, x: Array, y: Array) -> Array:
             "To try several, use jax.vmap."
         )
     return kernel.from_squared(_squared_distances((x.T, y.T)))
-
-
-def matmul(a: Array, b: Array) -> Array:
-    """a @ b with every digit. By default a GPU keeps about three in float32."""
-    return jnp.matmul(a, b, precision="highest")
 
 
 @eqx.filter_custom_jvp

@@ -1,4 +1,4 @@
-"""Kernels: the Green's function G of the paper, as a function of distance."""
+"""What a kernel has to provide, and the paper's two elementary ones."""
 
 import abc
 from typing import ClassVar

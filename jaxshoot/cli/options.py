@@ -1,0 +1,101 @@
+"""The arguments and options of the verbs that work on one pair of shapes."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import jaxshoot as js
+from jaxshoot.cli import report, runtime
+from jaxshoot.errors import InputError
+
+# The classes go by name, since loading them loads JAX.
+KERNELS = {"conical": "Conical", "gaussian": "Gaussian", "matern": "Matern"}
+SOLVERS = {
+    "auto": "Auto",
+    "anderson": "Anderson",
+    "feedback": "Feedback",
+    "newton": "Newton",
+    "gradient": "Gradient",
+}
+SOLVER_NAME = click.Choice(list(SOLVERS), case_sensitive=False)
+
+_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
+_PAIR_OPTIONS = (
+    click.argument("source", type=_INPUT),
+    click.argument("target", type=_INPUT),
+    click.option(
+        "--kernel",
+        type=click.Choice(list(KERNELS), case_sensitive=False),
+        default="conical",
+        help="exp(-r/alpha), exp(-r^2/alpha^2), or a Bessel kernel of the given --order.",
+    ),
+    click.option("--order", type=float, help="The matern kernel's order.  [default: 1.5]"),
+    click.option(
+        "--alpha", type=float, help="The kernel's width, in the data's units.  [default: R/2]"
+    ),
+    click.option(
+        "--tol", type=float, help="The largest miss, in the data's units.  [default: R/10000]"
+    ),
+    click.option(
+        "--penalty", type=float, help="Minimise energy + PENALTY * sum of squared misses."
+    ),
+    click.option(
+        "--sigma2", type=float, help="Let landmarks slip against the flow, as the paper does."
+    ),
+    click.option(
+        "--max-iterations", type=click.IntRange(0, 10**6), default=500, help="The most updates."
+    ),
+    click.option("--float32", is_flag=True, help="Compute in float32, not in float64."),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    click.option(
+        "--plot",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Save a picture here: .png, .pdf, .svg or .jpg.",
+    ),
+)
+
+
+def pair_options(verb: Callable) -> Callable:
+    for option in reversed(_PAIR_OPTIONS):
+        verb = option(verb)
+    return verb
+
+
+def match_arguments(
+    source: Path,
+    target: Path,
+    kernel: str,
+    order: float | None,
+    alpha: float | None,
+    float32: bool,
+    plot: Path | None,
+    **passed_on: Any,
+) -> dict[str, Any]:
+    """Read the files, set JAX up, and turn those options into the arguments of `match`."""
+    from jaxshoot.io import read_shape
+
+    shapes = {"source": read_shape(source), "target": read_shape(target)}
+    if plot:
+        report.check_picture_path(plot, inputs=(source, target))
+    if order is not None and kernel != "matern":
+        raise InputError("Only the matern kernel has an order. Add --kernel matern.")
+
+    runtime.configure(float32)
+    from jaxshoot import checks, matching
+
+    if alpha is None:
+        pair = checks.as_pair(*(checks.as_shape(*named) for named in shapes.items()))
+        alpha = float(matching.default_alpha(pair))
+    orders = [1.5 if order is None else order] if kernel == "matern" else []
+    return {**shapes, "kernel": getattr(js, KERNELS[kernel])(*orders, alpha), **passed_on}
+
+
+def solver_named(name: str, h: float | None = None) -> "js.Solver":
+    kind = getattr(js, SOLVERS[name])
+    if h is None:
+        return kind()
+    if not hasattr(kind, "h"):
+        raise InputError(f"The {name} solver has no gain. Leave out --h.")
+    return kind(h=h)

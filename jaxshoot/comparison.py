@@ -1,0 +1,129 @@
+"""`compare`: several solvers on one pair."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxshoot.errors import ConvergenceWarning, InputError
+from jaxshoot.matching import match
+from jaxshoot.result import Match, cut_short, true_miss
+from jaxshoot.solvers.anderson import Anderson
+from jaxshoot.solvers.auto import Auto
+from jaxshoot.solvers.base import Solver
+from jaxshoot.solvers.feedback import Feedback
+from jaxshoot.solvers.gradient import Gradient
+from jaxshoot.solvers.newton import Newton
+from jaxshoot.status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A fast run is repeated, up to this often and this long, and the median is taken.
+REPEATS = 9
+REPEAT_SECONDS = 0.3
+# The loop cannot read a clock, so it is timed when cut short at this many places.
+CHECKPOINTS = 4
+
+
+class Row(NamedTuple):
+    """One solver's run. Times are in seconds."""
+
+    name: str
+    match: Match
+    compile_time: float  # about 0 if the process had compiled this solver before
+    warm_time: float
+    true_miss: float
+    times: np.ndarray  # when each residual of the history was reached
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Prints as a table."""
+
+    rows: tuple[Row, ...]
+
+    def __repr__(self) -> str:
+        width = max(len("solver"), *(len(row.name) for row in self.rows))
+        lines = [
+            f"{'solver':{width}}  iterations   shots  compile s     warm s  true miss"
+            "      energy  status"
+        ]
+        for name, result, compile_time, warm_time, miss, _ in self.rows:
+            lines.append(
+                f"{name:{width}}{result.iterations:12}{result.shots:8}{compile_time:11.2f}"
+                f"{warm_time:11.4f}{miss:11.1e}{result.energy:12.6g}  "
+                f"{Status(int(result.status)).name.lower()}"
+            )
+        return "\n".join(lines)
+
+    def plot(self) -> "Figure":
+        """A figure of the residual against the iterations and against the time."""
+        from jaxshoot.plot import convergence
+
+        curves = {row.name: (row.times, row.match.history[: len(row.times)]) for row in self.rows}
+        return convergence(curves, float(self.rows[0].match.tol))
+
+
+def compare(
+    source: ArrayLike,
+    target: ArrayLike,
+    solvers: Iterable[Solver] | Mapping[str, Solver] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run `match` with each solver, and measure it.
+
+    `solvers` is a list, or a dictionary by name; by default, one of each kind. The options are
+    those of `match`. A solver that fails shows that in its row, and gives no warning.
+    """
+    if solvers is None:
+        solvers = [Feedback(), Anderson(), Newton(), Gradient(), Auto()]
+    if not isinstance(solvers, Iterable) or "solver" in options:
+        raise InputError("Give the solvers as a list, such as solvers=[Feedback(0.5), Newton()].")
+    named = dict(solvers) if isinstance(solvers, Mapping) else _by_name(list(solvers))
+    if not named:
+        raise InputError("solvers is empty. Give at least one, or leave it out.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        run = partial(match, source, target, **options)
+        return Comparison(
+            tuple(_measure(name, partial(run, solver=solver)) for name, solver in named.items())
+        )
+
+
+def _by_name(solvers: list[Solver]) -> dict[str, Solver]:
+    """By kind, and numbered where a kind comes more than once."""
+    kinds = [type(solver).__name__ for solver in solvers]
+    return {
+        kind if kinds.count(kind) == 1 else f"{index + 1}: {solver}": solver
+        for index, (kind, solver) in enumerate(zip(kinds, solvers, strict=True))
+    }
+
+
+def _measure(name: str, run: Callable[[], Match]) -> Row:
+    start = time.perf_counter()
+    result = jax.block_until_ready(run())
+    first, warm = time.perf_counter() - start, _seconds(run)
+
+    count = int(result.iterations)
+    stops = np.unique(np.linspace(0, count, CHECKPOINTS, endpoint=False).astype(int))
+    stops = stops[stops < count]
+    elapsed = [min(warm, _seconds(partial(cut_short, result, stop))) for stop in stops]
+    known = np.maximum.accumulate([*elapsed, warm])
+    times = np.interp(np.arange(count + 1), [*stops, count], known)
+    return Row(name, result, max(first - warm, 0), warm, true_miss(result), times)
+
+
+def _seconds(run: Callable[[], object]) -> float:
+    times: list[float] = []
+    while len(times) < REPEATS and sum(times) < REPEAT_SECONDS:
+        start = time.perf_counter()
+        jax.block_until_ready(run())
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))

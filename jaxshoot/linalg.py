@@ -1,0 +1,52 @@
+"""Dense linear algebra that is safe on every device. The package uses no other."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy import linalg
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """a @ b with every digit. By default a GPU keeps about three in float32."""
+    return jnp.matmul(a, b, precision="highest")
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor, which is not differentiated."""
+    factor = partial(jnp.linalg.cholesky, symmetrize_input=False)
+    return _unbatched(factor, lax.stop_gradient(matrix))
+
+
+def cholesky_solve(factor: Array, b: Array) -> Array:
+    def solve(_: Callable, rhs: Array) -> Array:
+        return _unbatched(lambda lower, v: linalg.cho_solve((lower, True), v), factor, rhs)
+
+    return lax.custom_linear_solve(
+        lambda x: matmul(factor, matmul(factor.T, x)), b, solve, symmetric=True
+    )
+
+
+def solve(matrix: Array, b: Array) -> Array:
+    factors = _unbatched(linalg.lu_factor, lax.stop_gradient(matrix))
+
+    def lu_solve(transposed: int, _: Callable, rhs: Array) -> Array:
+        return _unbatched(partial(linalg.lu_solve, trans=transposed), factors, rhs)
+
+    return lax.custom_linear_solve(
+        partial(matmul, matrix), b, partial(lu_solve, 0), partial(lu_solve, 1)
+    )
+
+
+def _unbatched(function: Callable[..., Any], *arguments: Any) -> Any:
+    """On a CPU, have `vmap` take one matrix at a time.
+
+    In jaxlib 0.10, a batched LAPACK call waits on the thread pool from inside it. As many such
+    calls at once as there are cores wait for ever.
+    """
+    if jax.default_backend() != "cpu":
+        return function(*arguments)
+    return jax.custom_batching.sequential_vmap(lambda *arrays: function(*arrays))(*arguments)

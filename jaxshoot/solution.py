@@ -1,0 +1,88 @@
+"""From checked inputs to a solution. These are the functions that get compiled."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxshoot.inputs import Inputs
+from jaxshoot.landmarks import gathered, shared
+from jaxshoot.problem import Problem, pose
+from jaxshoot.solvers import auto, loop
+from jaxshoot.solvers.loop import Outcome, Settings
+from jaxshoot.status import RUNNING, Status
+from jaxshoot.trees import constant, is_traced
+
+
+class Solution(NamedTuple):
+    outcome: Outcome  # in which each leader carries the momentum of those merged into it
+    momenta: Array  # as the user sees them
+    hamiltonian: Array
+    wants_rescue: Array
+
+
+def solve(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Solution:
+    """Nothing here is differentiated. `derivatives` supplies that afterwards."""
+    inputs, settings, guess = constant((inputs, settings, guess))
+    solution = _shoot(inputs, settings, guess, history_length)
+    if isinstance(settings.solver, auto.Auto):
+        wanted = solution.wants_rescue
+        if is_traced(wanted) or wanted:
+            return _rescue(inputs, settings, solution)
+    return solution
+
+
+@eqx.filter_jit
+def _shoot(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Solution:
+    problem = pose(inputs, settings.method)
+    guess = gathered(jnp.where(inputs.pair.matched[:, None], guess, 0), inputs.leaders())
+    status = _input_status(inputs, settings, guess)
+    start = loop.untried(jnp.where(status == RUNNING, guess, jnp.nan), status, history_length)
+    if not isinstance(settings.solver, auto.Auto):
+        return _report(inputs, problem, loop.solve(problem, settings, start), jnp.array(False))
+    outcome = loop.solve(problem, auto.first_stage(settings, len(guess)), start)
+    return _report(inputs, problem, outcome, auto.wants_rescue(problem, settings, outcome))
+
+
+@eqx.filter_jit
+def _rescue(inputs: Inputs, settings: Settings, first: Solution) -> Solution:
+    def rescued() -> Solution:
+        problem = pose(inputs, settings.method)
+        outcome = auto.rescue(problem, settings, first.outcome, first.wants_rescue)
+        # A stage that used up its own allowance is no reason to raise the user's.
+        gave_up = outcome.status == Status.MAX_ITERATIONS.value
+        gave_up &= outcome.iterations < settings.max_iterations
+        outcome = outcome._replace(status=jnp.where(gave_up, Status.STALLED.value, outcome.status))
+        return _report(inputs, problem, outcome, jnp.array(False))
+
+    return lax.cond(first.wants_rescue, rescued, lambda: first)
+
+
+def _report(inputs: Inputs, problem: Problem, outcome: Outcome, wants_rescue: Array) -> Solution:
+    system = inputs.system
+    if system.sigma2 is not None:
+        # Tied landmarks have equal momenta but for rounding, which would part them.
+        outcome = outcome._replace(momenta=outcome.momenta[system.ties])
+    failures = (Status.MAX_ITERATIONS, Status.DIVERGED, Status.STALLED)
+    failed = jnp.isin(outcome.status, jnp.array([s.value for s in failures], jnp.int32))
+    assert problem.source_gram is not None
+    singular = failed & problem.source_gram.is_singular()
+    outcome = outcome._replace(status=jnp.where(singular, Status.SINGULAR.value, outcome.status))
+    hamiltonian = system.hamiltonian(problem.source, outcome.momenta)
+    return Solution(outcome, shared(outcome.momenta, inputs.leaders()), hamiltonian, wants_rescue)
+
+
+def _input_status(inputs: Inputs, settings: Settings, guess: Array) -> Array:
+    """What `checks` raises for, as a status, since traced values cannot raise."""
+    system, pair, penalty = inputs
+    valid = pair.well_formed & system.kernel.is_valid() & settings.solver.is_valid()
+    valid &= jnp.isfinite(guess).all()
+    for positive in (settings.tol, penalty):
+        if positive is not None:
+            valid &= (positive > 0) & jnp.isfinite(positive)
+    if system.sigma2 is not None:
+        valid &= (system.sigma2 >= 0) & jnp.isfinite(system.sigma2)
+    coincident = inputs.is_exact() & jnp.any(pair.source_leaders != pair.target_leaders)
+    status = jnp.where(coincident, Status.COINCIDENT.value, RUNNING)
+    return jnp.where(valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
