@@ -31,13 +31,20 @@ Rule = Callable[[Inputs, Inputs, Solution], Array]
 def momenta(inputs: Inputs, solution: Solution) -> Array:
     if not is_traced(inputs):
         return solution.momenta
-    return _traced_momenta(inputs, constant(solution))
+    return _for_each(_traced_momenta, inputs, solution)
 
 
 def hamiltonian(inputs: Inputs, solution: Solution) -> Array:
     if not is_traced(inputs):
         return solution.hamiltonian
-    return _traced_hamiltonian(inputs, constant(solution))
+    return _for_each(_traced_hamiltonian, inputs, solution)
+
+
+def _for_each(field: Callable[..., Array], inputs: Inputs, solution: Solution) -> Array:
+    """A match that has come out of `vmap` has batch axes on every leaf."""
+    for _ in solution.hamiltonian.shape:
+        field = eqx.filter_vmap(field)
+    return field(inputs, constant(solution))
 
 
 @eqx.filter_jit

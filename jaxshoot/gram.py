@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxshoot import linalg
-from jaxshoot.kernels.base import Kernel
+from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.summation.pairs import kernel_matrix
 
 # Below this many ridges, an eigenvalue of K is mostly rounding error.
-SINGULAR = 100
+SINGULAR = 10
 
 
 class Gram(eqx.Module):
@@ -30,13 +30,17 @@ class Gram(eqx.Module):
 
 
 def factor(
-    kernel: Kernel, shapes: Sequence[tuple[float, Array]], active: Array, diagonal: Array | None
+    system: ParticleSystem,
+    shapes: Sequence[tuple[float, Array]],
+    active: Array,
+    penalty: Array | None,
 ) -> Gram:
     """Factor the mean of K over weighted shapes. Inactive landmarks are cut off from the rest."""
-    matrix = sum(weight * kernel_matrix(kernel, q, q) for weight, q in shapes)
+    matrix = sum(weight * kernel_matrix(system.kernel, q, q) for weight, q in shapes)
     identity = jnp.eye(len(active), dtype=shapes[0][1].dtype)
     matrix = jnp.where(active[:, None] & active[None, :], matrix, identity)
     # A smooth kernel's K is singular to rounding; a ridge of that size lets Cholesky finish.
     ridge = 4 * jnp.finfo(matrix.dtype).eps * jnp.max(jnp.sum(jnp.abs(matrix), axis=1))
+    diagonal = system.sigma2 if penalty is None else 1 / penalty
     matrix += (ridge if diagonal is None else ridge + diagonal) * identity
     return Gram(linalg.cholesky(matrix), ridge)

@@ -50,7 +50,7 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
     radius = xp.where(radius > 0, radius, xp.where(separation > 0, separation, 1))
 
     smallest, largest = extent_range(dtype)
-    in_range = (extent == 0) | ((smallest <= extent) & (extent <= largest))
+    in_range = (smallest <= xp.maximum(extent, radius)) & (extent <= largest)
     well_formed = (present | xp.isnan(both).all(axis=2)).all() & matched.any() & in_range
     source, target = both.astype(dtype)
     return Pair(

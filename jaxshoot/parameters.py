@@ -17,6 +17,8 @@ from jaxshoot.trees import is_traced
 Scalar = float | Array
 Tree = TypeVar("Tree")
 
+LARGEST_COUNT = 10**6
+
 
 def require_positive(name: str, value: Any) -> None:
     """Raise unless `value` is finite and above zero, or is traced."""
@@ -32,9 +34,9 @@ def as_count(name: str, value: Any, least: int) -> int:
         count = operator.index(value)
     except TypeError:
         count = least - 1
-    if count < least:
+    if not least <= count <= LARGEST_COUNT:
         raise InputError(
-            f"{name} must be a plain integer of at least {least}, not {value!r}. "
+            f"{name} must be a plain integer from {least} to {LARGEST_COUNT}, not {value!r}. "
             "Under jit, make it a static argument."
         )
     return count

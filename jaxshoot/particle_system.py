@@ -38,6 +38,10 @@ class ParticleSystem(NamedTuple):
         slip = 0 if self.sigma2 is None else self.sigma2 * variations[q.size :]
         return jnp.concatenate([by_p + slip, -by_q])
 
+    def is_valid(self) -> Array:
+        slip_is_valid = self.sigma2 is None or (self.sigma2 >= 0) & jnp.isfinite(self.sigma2)
+        return self.kernel.is_valid() & slip_is_valid
+
     def _tied(self, q: Array) -> Array:
         """Undo any rounding that parts tied landmarks: the conical force would jump at once."""
         return q if self.ties is None else q + jax.lax.stop_gradient(q[self.ties] - q)

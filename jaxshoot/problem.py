@@ -42,16 +42,15 @@ class Problem(NamedTuple):
     active: Array
     extent: Array
     method: Method
-    source_gram: gram.Gram | None = None
+    source_gram: gram.Gram
 
     def to_momenta(self, velocity: Array) -> Array:
         """The momenta that give the source landmarks this velocity: p = K(q₀)⁻¹u."""
-        return (self.source_gram or self.factor([(1, self.source)])).solve(velocity)
+        return self.source_gram.solve(velocity)
 
     def factor(self, shapes: Sequence[tuple[float, Array]]) -> gram.Gram:
         """The mean of K over weighted shapes, plus σ² or 1/w: how the miss answers the momenta."""
-        diagonal = self.system.sigma2 if self.penalty is None else 1 / self.penalty
-        return gram.factor(self.system.kernel, shapes, self.active, diagonal)
+        return gram.factor(self.system, shapes, self.active, self.penalty)
 
     def shoot(self, momenta: Array, control: StepControl, forward_mode_only: bool = True) -> Shot:
         start = Phase(self.source, self.masked(momenta))
@@ -106,5 +105,5 @@ def pose(inputs: Inputs, method: Method) -> Problem:
         jnp.where(active[:, None], shape, shape[jnp.argmax(active)][None])
         for shape in (pair.source, pair.target)
     )
-    problem = Problem(system, source, target, penalty, active, pair.extent, method)
-    return problem._replace(source_gram=problem.factor([(1, source)]))
+    source_gram = gram.factor(system, [(1, source)], active, penalty)
+    return Problem(system, source, target, penalty, active, pair.extent, method, source_gram)

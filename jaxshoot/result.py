@@ -92,7 +92,9 @@ class Match(eqx.Module):
     @property
     def miss(self) -> Array:
         """target - at(1), which a penalty leaves above tol. NaN for missing landmarks."""
-        return self.target - self.at(1)
+        geodesic, pair = self._geodesic, self._inputs.pair
+        end = dataclasses.replace(geodesic, centre=0 * pair.centre).positions(1)
+        return jnp.where(pair.matched[:, None], pair.target - end, jnp.nan)
 
     @property
     def iterations(self) -> Array:

@@ -4,6 +4,7 @@ from typing import Any
 
 import diffrax
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import namespace
 from jaxshoot.parameters import Scalar
 from jaxshoot.stepping import Method
+from jaxshoot.trees import is_traced
 
 # The error that one time step may make, as a share of the source's RMS radius.
 ACCURACY = {"float32": 2e-7, "float64": 1e-11}
@@ -50,10 +52,13 @@ def _geodesic(
     p = checks.as_momenta(names[1], p, q)
     pair = checks.as_pair(q, q)
     dtype = pair.source.dtype
+    system, p = checks.as_system(kernel, sigma2, dtype), p.astype(dtype)
+    if is_traced(system):  # and so could not raise
+        p = jnp.where(system.is_valid(), p, jnp.nan)
     return Geodesic(
-        system=checks.as_system(kernel, sigma2, dtype),
+        system=system,
         source=pair.source,
-        momenta=p.astype(dtype),
+        momenta=p,
         centre=pair.centre,
         leaders=namespace(q).arange(len(q), dtype=np.int32),
         accuracy=ACCURACY[dtype.name] * pair.radius,

@@ -1,6 +1,6 @@
 """From checked inputs to a solution. These are the functions that get compiled."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -62,11 +62,10 @@ def _rescue(inputs: Inputs, settings: Settings, first: Solution) -> Solution:
 def _report(inputs: Inputs, problem: Problem, outcome: Outcome, wants_rescue: Array) -> Solution:
     system = inputs.system
     if system.sigma2 is not None:
-        # Tied landmarks have equal momenta but for rounding, which would part them.
-        outcome = outcome._replace(momenta=outcome.momenta[system.ties])
-    failures = (Status.MAX_ITERATIONS, Status.DIVERGED, Status.STALLED)
-    failed = jnp.isin(outcome.status, jnp.array([s.value for s in failures], jnp.int32))
-    assert problem.source_gram is not None
+        # Tied landmarks move by their total momentum. Any difference would part them.
+        ties = cast(Array, system.ties)
+        outcome = outcome._replace(momenta=shared(gathered(outcome.momenta, ties), ties))
+    failed = (outcome.status == Status.DIVERGED.value) | (outcome.status == Status.STALLED.value)
     singular = failed & problem.source_gram.is_singular()
     outcome = outcome._replace(status=jnp.where(singular, Status.SINGULAR.value, outcome.status))
     hamiltonian = system.hamiltonian(problem.source, outcome.momenta)
@@ -76,13 +75,12 @@ def _report(inputs: Inputs, problem: Problem, outcome: Outcome, wants_rescue: Ar
 def _input_status(inputs: Inputs, settings: Settings, guess: Array) -> Array:
     """What `checks` raises for, as a status, since traced values cannot raise."""
     system, pair, penalty = inputs
-    valid = pair.well_formed & system.kernel.is_valid() & settings.solver.is_valid()
+    valid = pair.well_formed & system.is_valid() & settings.solver.is_valid()
     valid &= jnp.isfinite(guess).all()
     for positive in (settings.tol, penalty):
         if positive is not None:
             valid &= (positive > 0) & jnp.isfinite(positive)
-    if system.sigma2 is not None:
-        valid &= (system.sigma2 >= 0) & jnp.isfinite(system.sigma2)
-    coincident = inputs.is_exact() & jnp.any(pair.source_leaders != pair.target_leaders)
+    exact = inputs.is_exact() if system.sigma2 is None else system.sigma2 == 0
+    coincident = exact & jnp.any(pair.source_leaders != pair.target_leaders)
     status = jnp.where(coincident, Status.COINCIDENT.value, RUNNING)
     return jnp.where(valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)

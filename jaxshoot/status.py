@@ -66,15 +66,16 @@ _MESSAGES = {
     Status.INVALID_INPUT: (
         "The input is invalid: an infinity, a row that is only partly NaN, no landmark in both "
         "shapes, coordinates out of range, a negative sigma2, or an alpha, h, tol or penalty "
-        "that is not positive. The same call outside jit and vmap raises an error that says which."
+        "that is not positive. Outside jit, vmap and grad, the same call says which."
     ),
     Status.COINCIDENT: (
         "Some landmarks coincide in one shape but not in the other, so no exact match exists. "
-        "Use penalty or sigma2. The same call outside jit and vmap names the landmarks."
+        "Use penalty or sigma2. Outside jit, vmap and grad, the same call names them."
     ),
     Status.SINGULAR: (
         "The kernel is so smooth, for landmarks this close, that its matrix is numerically "
-        "singular and tol was not reached. Use a smaller alpha, a penalty or the conical kernel."
+        "singular and tol was not reached. Use a smaller alpha, a penalty or the conical kernel, "
+        "and float64."
     ),
     Status.VELOCITY_SETTLED: (
         "Stopped as asked, because the velocity changed by less than tol. The miss is larger "

@@ -59,6 +59,7 @@ def test_bad_shapes(source, target, cause):
         ({"penalty": 0}, "penalty must be"),
         ({"penalty": 1, "sigma2": 1}, "only one"),
         ({"stop": "never"}, "stop must be"),
+        ({"max_iterations": 2**63}, "max_iterations"),
         ({"steps": 0}, "steps"),
         ({"integrator": "rk4"}, "integrator must be an instance"),
         ({"integrator": diffrax.Euler()}, "Give steps"),

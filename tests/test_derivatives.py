@@ -46,6 +46,18 @@ def test_the_gradient_of_the_energy_is_twice_the_momenta():
     assert_allclose(by_target, 2 * oracle.flow(SOURCE, momenta, oracle.conical(1.0))[1], atol=1e-8)
 
 
+def test_the_gradient_of_a_batch():
+    def total(targets):
+        matches = jax.vmap(lambda target: js.match(SOURCE, target, **options))(targets)
+        return matches.energy.sum(), matches.momenta
+
+    options = {"kernel": js.Conical(1.0), "solver": js.Anderson(), "tol": 1e-8}
+    targets = np.stack([TARGET, random_pair(0, move=0.1)[1]])
+    gradients, momenta = jax.jit(jax.grad(total, has_aux=True))(targets)
+    for gradient, p in zip(gradients, momenta, strict=True):
+        assert_allclose(gradient, 2 * oracle.flow(SOURCE, p, oracle.conical(1.0))[1], atol=1e-6)
+
+
 def test_the_second_derivative_of_the_energy():
     slope = jax.grad(lambda e: energy(SOURCE, TARGET + e * NUDGES[1]))
     curvature = jax.jvp(slope, (0.0,), (1.0,))[1]

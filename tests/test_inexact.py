@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -57,6 +58,24 @@ def test_every_solver_lands_with_sigma2(solver):
     match = js.match(source, target, kernel=KERNEL, solver=solver, sigma2=0.3, tol=1e-4)
     q = oracle.flow(source, match.momenta, REFERENCE, sigma2=0.3)[0]
     assert_allclose(q[:11], target[:11], rtol=0, atol=2e-4)
+
+
+def test_tied_landmarks_keep_their_total_momentum():
+    source, target = random_pair(0)
+    source[1], target[1] = source[0], target[0]
+    options = {"kernel": KERNEL, "sigma2": 1e-7, "tol": 1e-4}
+    guess = np.array(js.match(source, target, **options).momenta)
+    guess[:2] = [guess[0] + guess[1], [0, 0]]
+    momenta = js.match(source, target, initial_momenta=guess, **options).momenta
+    assert oracle.true_miss(source, momenta, target, REFERENCE, sigma2=1e-7) <= 2e-4
+
+
+def test_the_miss_is_right_in_float32_far_from_the_origin():
+    source, target = random_pair(0)
+    near = js.match(source, target, penalty=5, tol=1e-5)
+    with jax.enable_x64(False):
+        far = js.match(source + 1e6, target + 1e6, penalty=5, tol=1e-5).miss
+    assert_allclose(far, near.miss, atol=1e-4)
 
 
 def test_landmarks_slip_against_the_flow():

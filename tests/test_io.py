@@ -81,6 +81,7 @@ def test_empty_cells_beside_a_label_are_missing(read):
         ("a,1,2\nb,3,4\nTotal,4,6\n", "line 3 is a total"),
         ("1,2\n,\n3,4\n", "line 2 has only empty cells"),
         ("1,5,6\n2,7,8\n3,9,1\n4,2,2\n", "index or a coordinate"),
+        ("1,5,6\n2,7,8\n3,9,1\n", "index or a coordinate"),
         ("0,1\n" + ROWS, "header or a landmark"),
         ("1,2,3,4,5\n6,7,8,9,0\n", "5 columns"),
         ("x,y\n1,5,2,5\n", "decimal marks"),

@@ -67,6 +67,11 @@ def test_hamiltonian_has_a_derivative_in_alpha():
     assert_allclose(slope, (above - below) / 2e-6, rtol=1e-6)
 
 
+def test_a_traced_alpha_that_is_not_positive_gives_nan():
+    q, p = np.random.default_rng(2).normal(size=(2, 9, 2))
+    assert np.isnan(jax.jit(lambda alpha: js.hamiltonian(q, p, js.Conical(alpha)))(-1.0))
+
+
 def test_memory_is_linear_in_the_number_of_landmarks():
     def working_bytes(count):
         q = jax.ShapeDtypeStruct((count, 2), jnp.float64)

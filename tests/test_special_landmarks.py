@@ -1,5 +1,6 @@
 """Missing, coincident and single landmarks."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -81,6 +82,11 @@ def test_a_shape_matches_itself_at_rest(shape):
     match = js.match(shape, shape)
     assert match.converged and match.iterations == 0 and match.distance == 0
     assert_allclose(match.at(2), shape)
+
+
+def test_one_landmark_whose_centre_float32_rounds():
+    with jax.enable_x64(False):
+        assert js.hamiltonian([[0.001, 0]], [[2, 0]], js.Conical(1.0)) == 2
 
 
 def test_unsigned_integers_do_not_wrap_around():

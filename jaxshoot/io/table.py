@@ -121,7 +121,12 @@ def _numeric_columns(header: list[str], body: list[Row]) -> list[int]:
             f"{NAME_THE_COLUMNS} For more dimensions, use a .npy file."
         )
     for column in columns:
-        if len(columns) > 1 and len(body) > 3 and _counts_rows(list(table[column])):
+        # Two short columns are far more likely a small shape than a numbered line.
+        if (
+            len(columns) > 1
+            and len(body) > (1 if len(columns) == 3 else 3)
+            and _counts_rows(list(table[column]))
+        ):
             raise InputError(
                 f"column {column + 1} counts the rows, so it may be an index or a coordinate. "
                 f"{NAME_THE_COLUMNS}"

@@ -10,6 +10,7 @@ from jaxshoot.linalg import matmul
 from jaxshoot.problem import Problem
 from jaxshoot.solvers import loop, relaxation
 from jaxshoot.solvers.anderson import Anderson
+from jaxshoot.solvers.base import Solver
 from jaxshoot.solvers.loop import Outcome, Settings
 from jaxshoot.solvers.newton import Newton
 from jaxshoot.status import RUNNING, Route, Status
@@ -21,7 +22,7 @@ from jaxshoot.trees import select
 LARGEST_DOUBTED = 256
 LARGEST_RESCUED = 1024
 LARGEST_NEWTON = 512
-# The most iterations for any one stage.
+# The most iterations for one stage. Anderson may take a third of the user's cap, if that is more.
 ANDERSON_ITERATIONS = 80
 NEWTON_ITERATIONS = 40
 # Paths to try: the straight one, and then ones that are bent by this share of the travel.
@@ -56,9 +57,7 @@ def first_stage(settings: Settings, count: int) -> Settings:
     """Leave iterations for the rescue, if there can be one."""
     if not _can_rescue(settings, count):
         return settings._replace(solver=_as_anderson(settings))
-    return settings._replace(
-        max_iterations=jnp.minimum(settings.max_iterations, ANDERSON_ITERATIONS)
-    )
+    return settings._replace(max_iterations=_anderson_allowance(settings))
 
 
 def wants_rescue(problem: Problem, settings: Settings, outcome: Outcome) -> Array:
@@ -79,8 +78,8 @@ def rescue(problem: Problem, settings: Settings, first: Outcome, wanted: Array) 
         best, count, done = search
         momenta, energy = relaxation.relax(problem, _bend(problem, count), ~done)
         confirmed = _converged(best) & (_cost(problem, best) <= (1 + SAME_ENERGY) * energy)
-        best = _polish(problem, settings, best, momenta, ~done & ~confirmed)
-        return Search(best, count + 1, _converged(best) | _is_spent(settings, best))
+        best, failed = _polish(problem, settings, best, momenta, ~done & ~confirmed)
+        return Search(best, count + 1, (_converged(best) & ~failed) | _is_spent(settings, best))
 
     return lax.while_loop(
         lambda search: ~search.done & (search.attempts < ATTEMPTS),
@@ -102,9 +101,10 @@ def _bend(problem: Problem, attempt: Array) -> Array:
 
 def _polish(
     problem: Problem, settings: Settings, best: Outcome, momenta: Array, wanted: Array
-) -> Outcome:
-    """Shoot from `momenta`: by Anderson, which is cheap, and then by Newton."""
-    stages = [(settings.solver, ANDERSON_ITERATIONS // 2, Route.RELAXATION)]
+) -> tuple[Outcome, Array]:
+    """Shoot from `momenta`, by Anderson and then by Newton. Also says whether both failed."""
+    stages: list[tuple[Solver, Array | int, Route]]
+    stages = [(settings.solver, _anderson_allowance(settings), Route.RELAXATION)]
     if problem.source.size <= LARGEST_NEWTON:
         stages.append((Newton(), NEWTON_ITERATIONS, Route.NEWTON))
     for solver, allowance, route in stages:
@@ -120,7 +120,7 @@ def _polish(
         new = loop.solve(problem, settings._replace(solver=solver, max_iterations=cap), start)
         best = select(wanted, _better(problem, best, new), best)
         wanted &= ~_converged(new)
-    return best
+    return best, wanted
 
 
 def _better(problem: Problem, old: Outcome, new: Outcome) -> Outcome:
@@ -150,6 +150,11 @@ def _landmarks_turn(problem: Problem) -> Array:
     middle = (source + target) / 2
     near = kernel_matrix(kernel, middle, middle) > NEIGHBOURLY
     return jnp.any(near & (along < TURNED * lengths))
+
+
+def _anderson_allowance(settings: Settings) -> Array:
+    cap = settings.max_iterations
+    return jnp.minimum(cap, jnp.maximum(ANDERSON_ITERATIONS, cap // 3))
 
 
 def _can_rescue(settings: Settings, count: int) -> bool:

@@ -99,7 +99,9 @@ def _advance(problem: Problem, settings: Settings, now: Progress) -> Progress:
     )
 
     if settings.stop_on_velocity:
-        settled = ~lands & ~at_cap & (_velocity_change(problem, momenta - shot.momenta) < tol)
+        # A step that is short because the last one was refused does not count.
+        settled = ~lands & ~at_cap & (residual < so_far.residual)
+        settled &= _velocity_change(problem, momenta - shot.momenta) < tol
         verdict = jnp.where(settled & (verdict == RUNNING), Status.VELOCITY_SETTLED.value, verdict)
     status = _first_that_holds(
         (verdict != RUNNING, verdict),
