@@ -12,7 +12,10 @@ from jaxshoot.problem import Problem, pose
 from jaxshoot.solvers import auto, loop
 from jaxshoot.solvers.loop import Outcome, Settings
 from jaxshoot.status import RUNNING, Status
+from jaxshoot.stepping import Method
 from jaxshoot.trees import constant, is_traced
+
+UNEXPLAINED = (Status.DIVERGED.value, Status.STALLED.value)
 
 
 class Solution(NamedTuple):
@@ -29,7 +32,10 @@ def solve(inputs: Inputs, settings: Settings, guess: Array, history_length: int)
     if isinstance(settings.solver, auto.Auto):
         wanted = solution.wants_rescue
         if is_traced(wanted) or wanted:
-            return _rescue(inputs, settings, solution)
+            solution = _rescue(inputs, settings, solution)
+    status = solution.outcome.status
+    if is_traced(status) or int(status) in UNEXPLAINED:
+        solution = solution._replace(outcome=_explain(inputs, solution.outcome))
     return solution
 
 
@@ -59,15 +65,20 @@ def _rescue(inputs: Inputs, settings: Settings, first: Solution) -> Solution:
     return lax.cond(first.wants_rescue, rescued, lambda: first)
 
 
+@eqx.filter_jit
+def _explain(inputs: Inputs, outcome: Outcome) -> Outcome:
+    """Name a singular K as the cause of a failure. Apart, so that a success does not compile it."""
+    singular = pose(inputs, Method()).source_gram.is_singular()
+    singular &= jnp.isin(outcome.status, jnp.array(UNEXPLAINED, jnp.int32))
+    return outcome._replace(status=jnp.where(singular, Status.SINGULAR.value, outcome.status))
+
+
 def _report(inputs: Inputs, problem: Problem, outcome: Outcome, wants_rescue: Array) -> Solution:
     system = inputs.system
     if system.sigma2 is not None:
         # Tied landmarks move by their total momentum. Any difference would part them.
         ties = cast(Array, system.ties)
         outcome = outcome._replace(momenta=shared(gathered(outcome.momenta, ties), ties))
-    failed = (outcome.status == Status.DIVERGED.value) | (outcome.status == Status.STALLED.value)
-    singular = failed & problem.source_gram.is_singular()
-    outcome = outcome._replace(status=jnp.where(singular, Status.SINGULAR.value, outcome.status))
     hamiltonian = system.hamiltonian(problem.source, outcome.momenta)
     return Solution(outcome, shared(outcome.momenta, inputs.leaders()), hamiltonian, wants_rescue)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.spatial.distance import cdist
 
 
 def conical(alpha):
@@ -18,14 +19,13 @@ def gaussian(alpha):
 
 def velocity(x, q, p, kernel):
     # Unlike a BLAS product, einsum rounds equal rows alike, so coincident points stay so.
-    return np.einsum("ij,jk->ik", kernel[0](np.linalg.norm(x[:, None] - q[None], axis=-1)), p)
+    return np.einsum("ij,jk->ik", kernel[0](cdist(x, q)), p)
 
 
 def force(q, p, kernel):
-    difference = q[:, None] - q[None]
-    r = np.linalg.norm(difference, axis=-1)
+    r = cdist(q, q)
     weight = np.einsum("ik,jk->ij", p, p) * kernel[1](r) / np.where(r > 0, r, np.inf)
-    return -np.einsum("ij,ijk->ik", weight, difference)
+    return -np.column_stack([np.sum(weight * (x[:, None] - x), axis=1) for x in q.T])
 
 
 def hamiltonian(q, p, kernel):

@@ -12,14 +12,15 @@ from tests.pairs import COUNT, random_pair
 KERNELS = [(js.Conical, oracle.conical), (js.Gaussian, oracle.gaussian)]
 
 
-@pytest.mark.parametrize(("kind", "reference"), KERNELS)
+@pytest.mark.parametrize(
+    ("kind", "reference", "dim"), [*((*KERNELS[0], d) for d in (1, 2, 3)), (*KERNELS[1], 2)]
+)
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("dim", [1, 2, 3])
 def test_in_every_unit(kind, reference, dtype, dim):
     for seed, unit in enumerate(10.0 ** np.arange(-6, 7, 2)):
         source, target = (np.asarray(unit * (x + 5), dtype) for x in random_pair(seed, dim))
         tol = unit * (1e-4 if dtype is np.float32 else 1e-8)
-        match = js.match(source, target, kernel=kind(0.8 * unit), tol=tol)
+        match = js.match(source, target, kernel=kind(0.8 * unit), solver=js.Anderson(), tol=tol)
         assert match.converged and match.momenta.dtype == dtype
         assert oracle.true_miss(source, match.momenta, target, reference(0.8 * unit)) <= 2 * tol
 

@@ -26,7 +26,7 @@ def outputs(x, kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "jacobian"), [("exact", jax.jacfwd), ("sigma2", jax.jacrev), ("penalty", jax.jacrev)]
+    ("kind", "jacobian"), [("exact", jax.jacfwd), ("sigma2", jax.jacrev), ("penalty", jax.jacfwd)]
 )
 def test_against_finite_differences(kind, jacobian):
     differences = [(outputs(e, kind) - outputs(-e, kind)) / 2e-5 for e in 1e-5 * np.eye(4)]

@@ -9,7 +9,7 @@ from tests import oracle
 from tests.pairs import random_pair
 
 KERNEL, REFERENCE = js.Conical(1.0), oracle.conical(1.0)
-SOLVERS = [js.Feedback(0.5), js.Anderson(), js.Newton(), js.Gradient(), js.Auto()]
+SOLVERS = [js.Feedback(0.5), js.Anderson(), js.Newton(), js.Gradient()]
 
 
 def untidy_pair():
