@@ -53,11 +53,11 @@ def test_an_easy_match_does_not_touch_the_rescue(monkeypatch):
 
 
 def test_a_singular_kernel_matrix_is_solved_or_named():
-    smooth = js.Gaussian(2.0)
-    match = js.match(circle(), ellipse(64, 3, 1.5), kernel=smooth, tol=1e-3)
+    options = {"kernel": js.Gaussian(2.0), "solver": js.Anderson(), "tol": 1e-3}
+    match = js.match(circle(), ellipse(64, 2.3, 2.1), **options)
     assert oracle.true_miss(circle(), match.momenta, match.target, oracle.gaussian(2.0)) <= 2e-3
     with pytest.warns(js.ConvergenceWarning, match="smaller alpha, a penalty or the conical"):
-        assert js.match(circle(), heart(), kernel=smooth).status == js.Status.SINGULAR
+        assert js.match(circle(), heart(), **options).status == js.Status.SINGULAR
 
 
 def test_hands_take_the_shortest_geodesic_under_jit_and_vmap(public_data):

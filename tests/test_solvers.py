@@ -17,7 +17,7 @@ def test_a_warm_start_from_the_answer_needs_no_update():
 
 
 def test_anderson_recovers_from_a_guess_whose_flow_breaks_down():
-    guess = 1e9 * np.random.default_rng(0).normal(size=SOURCE.shape)
+    guess = 1e200 * np.random.default_rng(0).normal(size=SOURCE.shape)
     match = js.match(SOURCE, TARGET, kernel=KERNEL, initial_momenta=guess)
     assert np.isinf(match.history[0]) and match.converged
 
