@@ -1,9 +1,11 @@
 """The paper's comparison with a trust-region Newton method, on its ellipse, carried on to N = 512.
 
-python -m bench.solvers
+python -m bench.solvers [N ...]
 """
 
+import sys
 import time
+import warnings
 from functools import partial
 
 import jax
@@ -21,6 +23,9 @@ COUNTS = (30, 40, 50, 60, 128, 256, 512)
 TOL = 1e-6
 KERNEL = js.Conical(1.0)
 SOLVERS = (js.Feedback(0.3), js.Anderson(), js.Newton(), js.Gradient())
+# Beyond these, L-BFGS takes many minutes, only to stall.
+GRADIENT_LARGEST = 128
+GRADIENT_ITERATIONS = 100
 
 
 class Landed(Exception):
@@ -67,28 +72,35 @@ def trust_region(problem: Problem) -> np.ndarray:
     raise RuntimeError("SciPy stopped short of tol")
 
 
+def cell(solver: js.Solver, source: np.ndarray, target: np.ndarray, shortest: js.Match) -> str:
+    cap = 500 if isinstance(solver, js.Anderson) else 2000
+    if isinstance(solver, js.Gradient):
+        if len(source) > GRADIENT_LARGEST:
+            return "not run "
+        cap = GRADIENT_ITERATIONS
+    run = partial(js.match, source, kernel=KERNEL, solver=solver, tol=TOL, max_iterations=cap)
+    run(source)  # compiles, at almost no other cost
+    start = time.perf_counter()
+    match = run(target)
+    elapsed = time.perf_counter() - start
+    if len(source) <= 60:
+        elapsed = np.median([seconds(partial(run, target)) for _ in range(5)])
+    mark = "*" if match.energy > 1.001 * shortest.energy else " "
+    return f"{elapsed:.3f} ({match.iterations:3}){mark if match.converged else '×'}"
+
+
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
+    warnings.simplefilter("ignore", js.ConvergenceWarning)
     print(machine())
-    print(f"Seconds after compiling (iterations), to tol = {TOL}. * marks a longer geodesic.")
+    print(
+        f"Seconds after compiling (iterations), to tol = {TOL}. * is a longer geodesic; × failed."
+    )
     print("    N", *(f"{type(solver).__name__:>15} " for solver in SOLVERS), f"{'SciPy':>9}")
-    for count in COUNTS:
+    for count in map(int, sys.argv[1:] or COUNTS):
         source, target = js.shapes.circle(count), js.shapes.tilted_ellipse(count)
-        run = partial(js.match, source, kernel=KERNEL, tol=TOL, max_iterations=2000)
-        shortest = run(target, solver=js.Anderson())
-        cells = []
-        for solver in SOLVERS:
-            run(source, solver=solver)  # compiles, at almost no other cost
-            start = time.perf_counter()
-            match = run(target, solver=solver)
-            elapsed = time.perf_counter() - start
-            assert match.converged
-            if count <= 60:
-                elapsed = np.median(
-                    [seconds(partial(run, target, solver=solver)) for _ in range(5)]
-                )
-            longer = "*" if match.energy > 1.001 * shortest.energy else " "
-            cells.append(f"{elapsed:9.3f} ({match.iterations:3}){longer}")
+        shortest = js.match(source, target, kernel=KERNEL, solver=js.Anderson(), tol=TOL)
+        cells = [cell(solver, source, target, shortest).rjust(16) for solver in SOLVERS]
 
         problem = pose(shortest._inputs, Method())
         jacobian(problem, np.zeros(source.size)), miss_and_control(problem, np.zeros(source.size))
