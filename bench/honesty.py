@@ -29,7 +29,9 @@ def study(kind: type, dtype: type, pairs: int) -> tuple[Counter, float]:
         source, target = (unit * source).astype(dtype), (unit * target).astype(dtype)
         alpha = unit * 10 ** rng.uniform(-1.7, 0.5)
         tol = unit * 10 ** rng.uniform(-5.3 if dtype is np.float32 else -9, -1)
-        match = js.match(source, target, kernel=kind(alpha), tol=tol, max_iterations=120)
+        match = js.match(
+            source, target, kernel=kind(alpha), solver=js.Anderson(), tol=tol, max_iterations=100
+        )
         statuses[js.Status(int(match.status)).name] += 1
         if match.converged:
             miss = oracle.true_miss(source, match.momenta, target, KERNELS[kind](alpha), rtol=1e-12)
