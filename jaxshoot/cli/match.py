@@ -10,13 +10,7 @@ from jaxshoot.errors import InputError
 
 
 @click.command(context_settings={"show_default": True})
-@click.option(
-    "--solver",
-    type=options.SOLVER_NAME,
-    default="auto",
-    help="feedback is the paper's Algorithm 1, anderson accelerates it, and auto adds a rescue.",
-)
-@click.option("--h", type=float, help="The solver's gain.  [default: the solver's own]")
+@options.with_options(*options.SOLVER_OPTIONS)
 @options.pair_options
 def match(solver: str, h: float | None, as_json: bool, **given: Any) -> None:
     """Match the landmarks in SOURCE to those in TARGET.

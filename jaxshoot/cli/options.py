@@ -1,4 +1,4 @@
-"""The arguments and options of the verbs that work on one pair of shapes."""
+"""The arguments and options of the verbs that match shapes."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -22,9 +22,16 @@ SOLVERS = {
 SOLVER_NAME = click.Choice(list(SOLVERS), case_sensitive=False)
 
 _INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
-_PAIR_OPTIONS = (
-    click.argument("source", type=_INPUT),
-    click.argument("target", type=_INPUT),
+SOLVER_OPTIONS = (
+    click.option(
+        "--solver",
+        type=SOLVER_NAME,
+        default="auto",
+        help="feedback is the paper's Algorithm 1, anderson accelerates it, auto adds a rescue.",
+    ),
+    click.option("--h", type=float, help="The solver's gain.  [default: the solver's own]"),
+)
+MATCH_OPTIONS = (
     click.option(
         "--kernel",
         type=click.Choice(list(KERNELS), case_sensitive=False),
@@ -49,6 +56,11 @@ _PAIR_OPTIONS = (
     ),
     click.option("--float32", is_flag=True, help="Compute in float32, not in float64."),
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+)
+_PAIR_OPTIONS = (
+    click.argument("source", type=_INPUT),
+    click.argument("target", type=_INPUT),
+    *MATCH_OPTIONS,
     click.option(
         "--plot",
         type=click.Path(dir_okay=False, path_type=Path),
@@ -57,10 +69,16 @@ _PAIR_OPTIONS = (
 )
 
 
-def pair_options(verb: Callable) -> Callable:
-    for option in reversed(_PAIR_OPTIONS):
-        verb = option(verb)
-    return verb
+def with_options(*options: Callable) -> Callable[[Callable], Callable]:
+    def decorate(verb: Callable) -> Callable:
+        for option in reversed(options):
+            verb = option(verb)
+        return verb
+
+    return decorate
+
+
+pair_options = with_options(*_PAIR_OPTIONS)
 
 
 def match_arguments(
@@ -79,8 +97,6 @@ def match_arguments(
     shapes = {"source": read_shape(source), "target": read_shape(target)}
     if plot:
         report.check_picture_path(plot, inputs=(source, target))
-    if order is not None and kernel != "matern":
-        raise InputError("Only the matern kernel has an order. Add --kernel matern.")
 
     runtime.configure(float32)
     from jaxshoot import checks, matching
@@ -88,8 +104,14 @@ def match_arguments(
     if alpha is None:
         pair = checks.as_pair(*(checks.as_shape(*named) for named in shapes.items()))
         alpha = float(matching.default_alpha(pair))
-    orders = [1.5 if order is None else order] if kernel == "matern" else []
-    return {**shapes, "kernel": getattr(js, KERNELS[kernel])(*orders, alpha), **passed_on}
+    return {**shapes, "kernel": kernel_named(kernel, order, alpha), **passed_on}
+
+
+def kernel_named(name: str, order: float | None, alpha: float) -> "js.Kernel":
+    if order is not None and name != "matern":
+        raise InputError("Only the matern kernel has an order. Add --kernel matern.")
+    orders = [1.5 if order is None else order] if name == "matern" else []
+    return getattr(js, KERNELS[name])(*orders, alpha)
 
 
 def solver_named(name: str, h: float | None = None) -> "js.Solver":

@@ -1,0 +1,30 @@
+"""CSV files that are safe to open in a spreadsheet."""
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from jaxshoot.io.atomic import replacing
+
+# A spreadsheet takes a cell that starts with one of these for a formula.
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text(text: str) -> str:
+    """An apostrophe in front keeps a cell from being run."""
+    is_risky = text.startswith((*FORMULA_MARKS, "'")) or text.lstrip().startswith(FORMULA_MARKS)
+    return f"'{text}" if is_risky else text
+
+
+def write_rows(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    """Strings are written as text, and numbers with every digit."""
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        try:
+            csv.writer(text).writerows(
+                [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+            )
+        finally:
+            text.detach()
