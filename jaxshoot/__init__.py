@@ -13,6 +13,7 @@ __all__ = [
     "Auto",
     "Conical",
     "ConvergenceWarning",
+    "Direct",
     "Feedback",
     "Gaussian",
     "Gradient",
@@ -20,6 +21,7 @@ __all__ = [
     "Kernel",
     "Match",
     "Matern",
+    "Multipole",
     "Newton",
     "Route",
     "Sobolev",
@@ -38,6 +40,7 @@ _MODULES = {
     "Auto": "solvers.auto",
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
+    "Direct": "summation.direct",
     "Feedback": "solvers.feedback",
     "Gaussian": "kernels.base",
     "Gradient": "solvers.gradient",
@@ -45,6 +48,7 @@ _MODULES = {
     "Kernel": "kernels.base",
     "Match": "result",
     "Matern": "kernels.matern",
+    "Multipole": "summation.multipole",
     "Newton": "solvers.newton",
     "Route": "status",
     "Sobolev": "kernels.matern",
@@ -72,6 +76,8 @@ if TYPE_CHECKING:
     from jaxshoot.solvers.gradient import Gradient
     from jaxshoot.solvers.newton import Newton
     from jaxshoot.status import Route, Status
+    from jaxshoot.summation.direct import Direct
+    from jaxshoot.summation.multipole import Multipole
 else:
 
     def __getattr__(name: str) -> object:

@@ -11,6 +11,11 @@ from jaxshoot.chunks import map_chunks
 from jaxshoot.kernels.base import Kernel
 from jaxshoot.linalg import matmul
 from jaxshoot.summation.pairs import kernel_matrix
+from jaxshoot.summation.tiles import pairs_at_once
+
+
+class Direct(eqx.Module):
+    """Sum over every pair of landmarks. It is exact, and the faster way for a few thousand."""
 
 
 def kernel_sum(kernel: Kernel, x: Array, q: Array, p: Array) -> Array:
@@ -30,9 +35,7 @@ def _tile_sum(kernel: Kernel, q: Array, p: Array, x: Array) -> Array:
 
 
 def _tile_rows(columns: int) -> int:
-    """A CPU wants a tile to stay in its cache; an accelerator wants few, large tiles."""
-    pairs = 2**18 if jax.default_backend() == "cpu" else 2**24
-    return max(64, pairs // columns)
+    return max(64, pairs_at_once() // columns)
 
 
 def _sum_over_pairs(kernel: Kernel, q: Array, p: Array) -> Array:
