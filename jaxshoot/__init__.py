@@ -13,6 +13,7 @@ __all__ = [
     "Auto",
     "Conical",
     "ConvergenceWarning",
+    "DistanceMatrix",
     "Feedback",
     "Gaussian",
     "Gradient",
@@ -26,8 +27,10 @@ __all__ = [
     "Solver",
     "Status",
     "compare",
+    "distance_matrix",
     "hamiltonian",
     "match",
+    "match_batch",
     "shapes",
     "shoot",
 ]
@@ -38,6 +41,7 @@ _MODULES = {
     "Auto": "solvers.auto",
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
+    "DistanceMatrix": "batch.distances",
     "Feedback": "solvers.feedback",
     "Gaussian": "kernels.base",
     "Gradient": "solvers.gradient",
@@ -51,13 +55,17 @@ _MODULES = {
     "Solver": "solvers.base",
     "Status": "status",
     "compare": "comparison",
+    "distance_matrix": "batch.distances",
     "hamiltonian": "shooting",
     "match": "matching",
+    "match_batch": "batch.matches",
     "shoot": "shooting",
 }
 
 if TYPE_CHECKING:
     from jaxshoot import shapes
+    from jaxshoot.batch.distances import DistanceMatrix, distance_matrix
+    from jaxshoot.batch.matches import match_batch
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel

@@ -44,19 +44,23 @@ def as_shape(name: str, values: Any) -> Any:
     if array.size == 0:
         raise InputError(f"{name} is empty, with shape {array.shape}. Give at least one landmark.")
     if array.ndim != 2:
-        remedy = "Match one pair at a time, or use jax.vmap."
+        remedy = "For many pairs, use match_batch."
         if array.ndim < 2:
             remedy = "Use [[x, y]] for one landmark, or values[:, None] for landmarks on a line."
         raise InputError(f"{name} must have shape (N, d), not {array.shape}. {remedy}")
-    count, dim = array.shape
+    require_upright(name, array.shape)
+    require_whole_rows(name, array)
+    return array
+
+
+def require_upright(name: str, shape: tuple[int, ...]) -> None:
+    count, dim = shape
     if count <= 3 < dim:
         raise InputError(
-            f"{name} looks transposed: its shape {array.shape} means {count} landmark(s) in {dim} "
+            f"{name} looks transposed: its shape {shape} means {count} landmark(s) in {dim} "
             f"dimensions. Pass its transpose, with one landmark in each row. If you do mean {dim} "
             "dimensions, add rows of NaN to make 4 rows."
         )
-    require_whole_rows(name, array)
-    return array
 
 
 def as_pair(source: Any, target: Any) -> Pair:
@@ -205,12 +209,12 @@ def require_same_coincidences(pair: Pair) -> None:
     )
 
 
-def require_reachable(tol: Any, pair: Pair) -> None:
-    if is_traced(tol, pair) or tol >= (finest := finest_tol(pair.extent)):
+def require_reachable(tol: Any, extent: Any) -> None:
+    if is_traced(tol, extent) or tol >= (finest := finest_tol(extent)):
         return
-    remedy = f", or {ENABLE_FLOAT64}" if pair.extent.dtype == np.float32 else ""
+    remedy = f", or {ENABLE_FLOAT64}" if extent.dtype == np.float32 else ""
     raise InputError(
-        f"tol = {tol:.3g} is below the precision of {pair.extent.dtype} for shapes of this size, "
+        f"tol = {tol:.3g} is below the precision of {extent.dtype} for shapes of this size, "
         f"which is {finest:.2g}. Raise tol{remedy}."
     )
 

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxshoot import checks
 from jaxshoot.chunks import map_chunks
-from jaxshoot.errors import InputError, warn
+from jaxshoot.errors import warn
 from jaxshoot.flow import Phase, flow, longest_step
 from jaxshoot.landmarks import gathered, shared
 from jaxshoot.particle_system import ParticleSystem
@@ -70,8 +70,6 @@ class Geodesic(eqx.Module):
         return flow(self.system, phase, t, self.method, control)[0]
 
     def _times(self, t: Any) -> Any:
-        if self.source.ndim != 2:
-            raise InputError("This is a batch of matches. Call the method inside jax.vmap.")
         return checks.as_times(t, self.source.dtype)
 
     def _centred(self, points: Any) -> Any:

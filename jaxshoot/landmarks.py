@@ -4,6 +4,7 @@ The same code runs in NumPy on values that are known, so that centring is done i
 errors come before any compiling, and in JAX on values that are traced.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -27,42 +28,45 @@ class Pair(NamedTuple):
 
 
 def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
+    """For two (N, d) shapes, or for two stacks of them, which gives a stack of pairs."""
     xp = namespace(source, target)
-    both = xp.stack([source, target])
-    present = xp.isfinite(both).all(axis=2)
-    matched = present.all(axis=0)
+    both = xp.stack([source, target], axis=-3)
+    whole = (-3, -2, -1)
+    present = xp.isfinite(both).all(axis=-1)
+    matched = present.all(axis=-2)
+    rows = matched[..., None, :, None]
 
     def mean(values: Any) -> Any:
-        total = xp.where(matched[:, None], values, 0).sum(axis=1, keepdims=True)
-        return total / xp.maximum(matched.sum(), 1).astype(total.dtype)
+        total = xp.where(rows, values, 0).sum(axis=-2, keepdims=True)
+        return total / xp.maximum(rows.sum(axis=-2, keepdims=True), 1).astype(total.dtype)
 
     # The centre is rounded first, so that adding it back later is consistent.
-    centre = mean(both).mean(axis=0, keepdims=True).astype(dtype)
+    centre = mean(both).mean(axis=-3, keepdims=True).astype(dtype)
     both = both - centre.astype(both.dtype)
-    known = xp.where(matched[:, None], both, 0)
-    extent = xp.abs(known).max()
+    known = xp.where(rows, both, 0)
+    extent = xp.abs(known).max(axis=whole)
 
     # Measuring from one landmark makes R exactly 0 for shapes that are a single point.
-    offsets = known - known[:, xp.argmax(matched)][:, None]
-    squares = mean((offsets - mean(offsets)) ** 2).sum(axis=(1, 2))
-    radius = _root(squares).mean()
-    separation = _root(mean((known[1:] - known[:1]) ** 2).sum())
+    offsets = known - xp.take_along_axis(known, xp.argmax(rows, axis=-2, keepdims=True), axis=-2)
+    squares = mean((offsets - mean(offsets)) ** 2).sum(axis=(-2, -1))
+    radius = _root(squares).mean(axis=-1)
+    separation = _root(mean(xp.diff(known, axis=-3) ** 2).sum(axis=whole))
     radius = xp.where(radius > 0, radius, xp.where(separation > 0, separation, 1))
 
     smallest, largest = extent_range(dtype)
     in_range = (smallest <= xp.maximum(extent, radius)) & (extent <= largest)
-    well_formed = (present | xp.isnan(both).all(axis=2)).all() & matched.any() & in_range
-    source, target = both.astype(dtype)
+    whole_rows = (present | xp.isnan(both).all(axis=-1)).all(axis=(-2, -1))
+    source, target = xp.moveaxis(both.astype(dtype), -3, 0)
     return Pair(
         source=source,
         target=target,
-        centre=centre[0, 0],
+        centre=centre[..., 0, 0, :],
         matched=matched,
         source_leaders=first_equal_rows(source, matched),
         target_leaders=first_equal_rows(target, matched),
         radius=radius.astype(dtype),
         extent=extent.astype(dtype),
-        well_formed=well_formed,
+        well_formed=whole_rows & matched.any(axis=-1) & in_range,
     )
 
 
@@ -78,7 +82,7 @@ def gathered(momenta: Array, leaders: Array) -> Array:
 
 def joint_leaders(pair: Pair) -> Array:
     """For each landmark, the first that coincides with it in both shapes."""
-    both = namespace(pair).stack([pair.source_leaders, pair.target_leaders], axis=1)
+    both = namespace(pair).stack([pair.source_leaders, pair.target_leaders], axis=-1)
     return first_equal_rows(both, pair.matched)
 
 
@@ -105,9 +109,13 @@ def _root(squares: Any) -> Any:
 def first_equal_rows(points: Any, among: Any) -> Any:
     """For each row in `among`, the first such row that equals it; for any other, itself."""
     xp = namespace(points, among)
-    keys = xp.where(among[:, None], points, 0)
-    order = xp.lexsort((*keys.T, among))
-    keys, among = keys[order], among[order]
-    repeats = (keys[1:] == keys[:-1]).all(axis=1) & among[1:] & among[:-1]
-    starts = xp.where(xp.concatenate([xp.zeros(1, bool), repeats]), 0, xp.arange(len(points)))
-    return order[xp.maximum.accumulate(starts)][xp.argsort(order)].astype(np.int32)
+    along = partial(xp.take_along_axis, axis=-1)
+    keys = (*xp.moveaxis(xp.where(among[..., None], points, 0), -1, 0), among)
+    order = xp.lexsort(keys)
+    repeats = along(among, order)[..., :-1]
+    for key in (along(key, order) for key in keys):
+        repeats = repeats & (key[..., 1:] == key[..., :-1])
+    repeats = xp.concatenate([xp.zeros_like(among[..., :1]), repeats], axis=-1)
+    starts = xp.where(repeats, 0, xp.broadcast_to(xp.arange(among.shape[-1]), among.shape))
+    leaders = along(order, xp.maximum.accumulate(starts, axis=-1))
+    return along(leaders, xp.argsort(order)).astype(np.int32)

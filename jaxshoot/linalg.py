@@ -47,6 +47,5 @@ def _unbatched(function: Callable[..., Any], *arguments: Any) -> Any:
     In jaxlib 0.10, a batched LAPACK call waits on the thread pool from inside it. As many such
     calls at once as there are cores wait for ever.
     """
-    if jax.default_backend() != "cpu":
-        return function(*arguments)
-    return jax.custom_batching.sequential_vmap(lambda *arrays: function(*arrays))(*arguments)
+    one_by_one = jax.custom_batching.sequential_vmap(lambda *arrays: function(*arrays))
+    return lax.platform_dependent(*arguments, cpu=one_by_one, default=function)

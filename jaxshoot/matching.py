@@ -1,6 +1,6 @@
 """`match`: check the input, choose the defaults, solve, and report."""
 
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import diffrax
 import numpy as np
@@ -8,26 +8,16 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxshoot import checks
-from jaxshoot.errors import InputError, warn
-from jaxshoot.inputs import Inputs
+from jaxshoot.errors import warn
 from jaxshoot.kernels.base import Conical, Kernel
-from jaxshoot.landmarks import Pair, joint_leaders
-from jaxshoot.parameters import Scalar, as_count, with_dtype
+from jaxshoot.landmarks import Pair
+from jaxshoot.parameters import Scalar
+from jaxshoot.recipe import ALPHA_PER_RADIUS, as_recipe
 from jaxshoot.result import Match
 from jaxshoot.solution import solve
-from jaxshoot.solvers.auto import Auto
 from jaxshoot.solvers.base import Solver
-from jaxshoot.solvers.loop import Settings
-from jaxshoot.status import Status
+from jaxshoot.status import AS_ASKED
 from jaxshoot.trees import is_traced
-
-# The defaults, as shares of R, the mean of the two shapes' RMS radii.
-ALPHA_PER_RADIUS = 0.5
-TOL_PER_RADIUS = 1e-4
-DEFAULT_SOLVER = Auto()
-
-# The endings that call for no warning.
-AS_ASKED = (Status.CONVERGED, Status.VELOCITY_SETTLED)
 
 
 def match(
@@ -71,32 +61,23 @@ def match(
         InputError: for input that cannot be matched. Traced values get a status instead.
     """
     source, target = checks.as_shape("source", source), checks.as_shape("target", target)
-    inputs = _inputs(checks.as_pair(source, target), kernel, sigma2, penalty)
-    pair, dtype = inputs.pair, inputs.pair.source.dtype
-
-    if solver is None:
-        solver = DEFAULT_SOLVER
-    checks.require_instance("solver", solver, Solver, "jaxshoot.Feedback(h=0.3)")
-    if tol is None:
-        tol = (TOL_PER_RADIUS * pair.radius).astype(dtype)
-    else:
-        tol = checks.as_positive("tol", tol, dtype)
-        checks.require_reachable(tol, pair)
-    if stop not in ("miss", "velocity"):
-        raise InputError(f"stop must be 'miss' or 'velocity', not {stop!r}.")
+    pair = checks.as_pair(source, target)
+    dtype = pair.source.dtype
+    if kernel is None:
+        kernel = Conical(default_alpha(pair))
+    recipe = as_recipe(
+        dtype, kernel, solver, tol, max_iterations, integrator, steps, sigma2, penalty, stop
+    )
+    inputs, settings = recipe.applied_to(pair)
+    if inputs.is_exact():
+        checks.require_same_coincidences(pair)
+    if tol is not None:
+        checks.require_reachable(settings.tol, pair.extent)
     guess: Any = np.zeros(source.shape, dtype)
     if initial_momenta is not None:
         guess = checks.as_momenta("initial_momenta", initial_momenta, source).astype(dtype)
-    max_iterations = as_count("max_iterations", max_iterations, least=0)
-    settings = Settings(
-        solver=with_dtype(solver, dtype),
-        method=checks.as_method(integrator, steps),
-        tol=cast(Array, tol),
-        max_iterations=cast(Array, np.int32(max_iterations)),
-        stop_on_velocity=stop == "velocity",
-    )
 
-    result = Match(inputs, settings, guess, solve(inputs, settings, guess, max_iterations + 1))
+    result = Match(inputs, settings, guess, solve(inputs, settings, guess, recipe.history_length))
     if not is_traced(result.status) and int(result.status) not in AS_ASKED:
         warn(f"The match did not converge (residual {result.residual:.3g}). {result.message}")
     return result
@@ -104,19 +85,3 @@ def match(
 
 def default_alpha(pair: Pair) -> Array:
     return ALPHA_PER_RADIUS * pair.radius
-
-
-def _inputs(pair: Pair, kernel: Kernel | None, sigma2: Any, penalty: Any) -> Inputs:
-    dtype = pair.source.dtype
-    if kernel is None:
-        kernel = Conical(default_alpha(pair))
-    system = checks.as_system(kernel, sigma2, dtype)
-    if penalty is not None:
-        if system.sigma2 is not None:
-            raise InputError("sigma2 and penalty are two kinds of inexact match. Give only one.")
-        penalty = checks.as_positive("penalty", penalty, dtype)
-        return Inputs(system._replace(ties=pair.source_leaders), pair, penalty)
-    if system.sigma2 is not None:
-        return Inputs(system._replace(ties=joint_leaders(pair)), pair, None)
-    checks.require_same_coincidences(pair)
-    return Inputs(system, pair, None)

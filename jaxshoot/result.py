@@ -1,6 +1,8 @@
 """The result of a match."""
 
 import dataclasses
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import diffrax
@@ -11,6 +13,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxshoot import derivatives
+from jaxshoot.errors import ConvergenceWarning
 from jaxshoot.geodesic import Geodesic
 from jaxshoot.inputs import Inputs
 from jaxshoot.kernels.base import Kernel
@@ -18,7 +21,7 @@ from jaxshoot.solution import Solution, solve
 from jaxshoot.solvers.loop import Settings
 from jaxshoot.status import Route, Status
 from jaxshoot.stepping import Method
-from jaxshoot.trees import is_traced
+from jaxshoot.trees import is_traced, take
 
 
 class Match(eqx.Module):
@@ -26,13 +29,15 @@ class Match(eqx.Module):
 
     If `converged` is false, everything describes the best iterate that was found. A time `t` is
     a number or an array of any shape, which then leads the shape of the result. It is 0 at the
-    source and 1 at the target, and may lie outside that range.
+    source and 1 at the target, and may lie outside that range. In a batch, the batch's axis leads
+    every result.
     """
 
     _inputs: Inputs
     _settings: Settings
     _guess: Array
     _solution: Solution
+    _has_one_kernel: bool = eqx.field(default=False, static=True)  # if it is a batch
 
     @property
     def source(self) -> Array:
@@ -47,7 +52,8 @@ class Match(eqx.Module):
     @property
     def kernel(self) -> Kernel:
         """The kernel that was used."""
-        return self._inputs.system.kernel
+        kernel = self._inputs.system.kernel
+        return take(kernel, (0,) * self.status.ndim) if self._has_one_kernel else kernel
 
     @property
     def tol(self) -> Array:
@@ -92,9 +98,7 @@ class Match(eqx.Module):
     @property
     def miss(self) -> Array:
         """target - at(1), which a penalty leaves above tol. NaN for missing landmarks."""
-        geodesic, pair = self._geodesic, self._inputs.pair
-        end = dataclasses.replace(geodesic, centre=0 * pair.centre).positions(1)
-        return jnp.where(pair.matched[:, None], pair.target - end, jnp.nan)
+        return self._each(lambda one: _miss(one, one._geodesic))
 
     @property
     def iterations(self) -> Array:
@@ -141,23 +145,52 @@ class Match(eqx.Module):
 
     def at(self, t: ArrayLike) -> Array:
         """The landmarks at time `t`. Past 1, this is the paper's prediction."""
-        return self._geodesic.positions(t)
+        return self._each(lambda one: one._geodesic.positions(t))
 
     def momenta_at(self, t: ArrayLike) -> Array:
         """The momenta at time `t`."""
-        return self._geodesic.momenta_at(t)
+        return self._each(lambda one: one._geodesic.momenta_at(t))
 
     def warp(self, points: ArrayLike, t: ArrayLike = 1) -> Array:
         """Where the flow has carried `points`, of shape (..., d), by time `t`."""
-        return self._geodesic.warp(points, t)
+        return self._each(lambda one: one._geodesic.warp(points, t))
 
     def unwarp(self, points: ArrayLike, t: ArrayLike = 1) -> Array:
         """The inverse of `warp`: where the points that are here at time `t` started."""
-        return self._geodesic.unwarp(points, t)
+        return self._each(lambda one: one._geodesic.unwarp(points, t))
 
     def velocity(self, points: ArrayLike, t: ArrayLike = 0) -> Array:
         """The velocity field at `points`, of shape (..., d), at time `t`."""
-        return self._geodesic.velocity(points, t)
+        return self._each(lambda one: one._geodesic.velocity(points, t))
+
+    def __len__(self) -> int:
+        if not self.status.ndim:
+            raise TypeError("This is one match, not a batch.")
+        return len(self.status)
+
+    def __bool__(self) -> bool:
+        return True  # or Python would ask for the length
+
+    def __getitem__(self, index: Any) -> "Match":
+        """One match of a batch or, for a slice, a list or a mask, a smaller batch."""
+        rows = np.arange(len(self))[index]
+        return take(self, rows if rows.ndim else int(rows))
+
+    def __iter__(self) -> Iterator["Match"]:
+        return (take(self, row) for row in range(len(self)))
+
+    def _each(self, function: Callable[["Match"], Array]) -> Array:
+        """`function` of this match, or of each match in this batch."""
+        if not self.status.ndim:
+            return function(self)
+        if is_traced(self):
+            return eqx.filter_vmap(lambda one: one._each(function))(self)
+        # A pair with bad input has NaN for momenta, and the batch has warned of it already.
+        with warnings.catch_warnings():
+            if not self.converged.all():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+            results = [one._each(function) for one in self]
+        return jnp.asarray((jnp if is_traced(results) else np).stack(results))
 
     @property
     def _geodesic(self) -> Geodesic:
@@ -194,6 +227,13 @@ class Match(eqx.Module):
         return "\n".join([f"Match: {landmarks}, {outcome}", *lines])
 
 
+def _miss(match: Match, geodesic: Geodesic) -> Array:
+    """Measured from the centre, so that nothing is lost far from the origin."""
+    pair = match._inputs.pair
+    end = dataclasses.replace(geodesic, centre=0 * pair.centre).positions(1)
+    return jnp.where(pair.matched[:, None], pair.target - end, jnp.nan)
+
+
 def cut_short(match: Match, iterations: int) -> Solution:
     """Solve again with a lower cap, and without compiling."""
     settings = match._settings._replace(max_iterations=cast(Array, np.int32(iterations)))
@@ -205,10 +245,8 @@ def true_miss(match: Match) -> float:
     geodesic, pair = match._geodesic, match._inputs.pair
     finest = np.finfo(pair.extent.dtype).eps * pair.extent
     accuracy = np.maximum(geodesic.accuracy / 10, finest)
-    geodesic = dataclasses.replace(
-        geodesic, method=Method(diffrax.Dopri8()), accuracy=accuracy, centre=0 * pair.centre
-    )
-    miss = np.asarray(pair.target - geodesic.positions(1))
+    geodesic = dataclasses.replace(geodesic, method=Method(diffrax.Dopri8()), accuracy=accuracy)
+    miss = np.asarray(_miss(match, geodesic))
     if match.penalty is not None:
         miss = miss - np.asarray(geodesic.momenta_at(1) / match.penalty)
     return float(np.abs(miss[pair.matched]).max())

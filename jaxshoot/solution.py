@@ -4,13 +4,14 @@ from typing import NamedTuple, cast
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxshoot.inputs import Inputs
 from jaxshoot.landmarks import gathered, shared
 from jaxshoot.problem import Problem, pose
 from jaxshoot.solvers import auto, loop
-from jaxshoot.solvers.loop import Outcome, Settings
+from jaxshoot.solvers.loop import Outcome, Progress, Settings
 from jaxshoot.status import RUNNING, Status
 from jaxshoot.stepping import Method
 from jaxshoot.trees import constant, is_traced
@@ -28,7 +29,11 @@ class Solution(NamedTuple):
 def solve(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Solution:
     """Nothing here is differentiated. `derivatives` supplies that afterwards."""
     inputs, settings, guess = constant((inputs, settings, guess))
-    solution = _shoot(inputs, settings, guess, history_length)
+    return conclude(inputs, settings, first_stage(inputs, settings, guess, history_length))
+
+
+def conclude(inputs: Inputs, settings: Settings, solution: Solution) -> Solution:
+    """What follows the first stage. Outside `jit`, only the parts that are needed compile."""
     if isinstance(settings.solver, auto.Auto):
         wanted = solution.wants_rescue
         if is_traced(wanted) or wanted:
@@ -39,15 +44,54 @@ def solve(inputs: Inputs, settings: Settings, guess: Array, history_length: int)
     return solution
 
 
+def needs_concluding(solutions: Solution) -> np.ndarray:
+    """For each of a batch, whether `conclude` has anything to do."""
+    return np.asarray(solutions.wants_rescue) | np.isin(solutions.outcome.status, UNEXPLAINED)
+
+
 @eqx.filter_jit
-def _shoot(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Solution:
+def first_stage(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Solution:
     problem = pose(inputs, settings.method)
+    start = _untried(inputs, settings, guess, history_length)
+    outcome = loop.solve(problem, _first_settings(problem, settings), start)
+    return _first_report(inputs, problem, settings, outcome)
+
+
+def begin(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Progress:
+    """The first stage before its first shot, for `resume`."""
+    problem = pose(inputs, settings.method)
+    start = _untried(inputs, settings, guess, history_length)
+    return loop.begin(problem, _first_settings(problem, settings), start)
+
+
+def resume(
+    inputs: Inputs, settings: Settings, progress: Progress, passes: int, step_budget: Array
+) -> tuple[Progress, Array, Solution]:
+    """A bounded part of the first stage. The solution counts once its status is not RUNNING."""
+    problem = pose(inputs, settings.method)
+    first = _first_settings(problem, settings)
+    progress, cut_off = loop.resume(problem, first, progress, passes, step_budget)
+    outcome = loop.finish(problem, first, progress)
+    return progress, cut_off, _first_report(inputs, problem, settings, outcome)
+
+
+def _untried(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Outcome:
     guess = gathered(jnp.where(inputs.pair.matched[:, None], guess, 0), inputs.leaders())
     status = _input_status(inputs, settings, guess)
-    start = loop.untried(jnp.where(status == RUNNING, guess, jnp.nan), status, history_length)
+    return loop.untried(jnp.where(status == RUNNING, guess, jnp.nan), status, history_length)
+
+
+def _first_settings(problem: Problem, settings: Settings) -> Settings:
     if not isinstance(settings.solver, auto.Auto):
-        return _report(inputs, problem, loop.solve(problem, settings, start), jnp.array(False))
-    outcome = loop.solve(problem, auto.first_stage(settings, len(guess)), start)
+        return settings
+    return auto.first_stage(settings, len(problem.source))
+
+
+def _first_report(
+    inputs: Inputs, problem: Problem, settings: Settings, outcome: Outcome
+) -> Solution:
+    if not isinstance(settings.solver, auto.Auto):
+        return _report(inputs, problem, outcome, jnp.array(False))
     return _report(inputs, problem, outcome, auto.wants_rescue(problem, settings, outcome))
 
 

@@ -1,9 +1,14 @@
 """How a match can end."""
 
+from collections.abc import Callable
 from enum import IntEnum
+
+import numpy as np
 
 # The status of a match that is still inside the loop. No result carries it.
 RUNNING = -1
+# The matches that a summary names, for each kind of failure.
+NAMED_FAILURES = 5
 
 
 class Status(IntEnum):
@@ -24,6 +29,24 @@ class Status(IntEnum):
     def message(self) -> str:
         """The cause, and what to try."""
         return _MESSAGES[self]
+
+
+# The endings that call for no warning.
+AS_ASKED = (Status.CONVERGED, Status.VELOCITY_SETTLED)
+
+
+def failures(statuses: np.ndarray, name: Callable[[int], str]) -> str:
+    """Which matches of a batch failed, and why. Empty if none did."""
+    failed = ~np.isin(statuses, AS_ASKED)
+    if not failed.any():
+        return ""
+    lines = [f"{np.count_nonzero(failed)} of {len(statuses)} matches did not converge."]
+    for status in map(Status, np.unique(statuses[failed])):
+        which = np.flatnonzero(statuses == status)
+        named = "; ".join(name(int(k)) for k in which[:NAMED_FAILURES])
+        more = f" and {len(which) - NAMED_FAILURES} more" * (len(which) > NAMED_FAILURES)
+        lines += [f"{status.name}: {named}{more}.", f"  {status.message}"]
+    return "\n".join(lines)
 
 
 class Route(IntEnum):
@@ -65,12 +88,13 @@ _MESSAGES = {
     ),
     Status.INVALID_INPUT: (
         "The input is invalid: an infinity, a row that is only partly NaN, no landmark in both "
-        "shapes, coordinates out of range, a negative sigma2, or an alpha, h, tol or penalty "
-        "that is not positive. Outside jit, vmap and grad, the same call says which."
+        "shapes, unequal numbers of landmarks, coordinates out of range, a negative sigma2, or an "
+        "alpha, h, tol or penalty that is not positive. Matching this pair alone, outside jit, "
+        "says which."
     ),
     Status.COINCIDENT: (
         "Some landmarks coincide in one shape but not in the other, so no exact match exists. "
-        "Use penalty or sigma2. Outside jit, vmap and grad, the same call names them."
+        "Use penalty or sigma2. Matching this pair alone, outside jit, names them."
     ),
     Status.SINGULAR: (
         "The kernel is so smooth, for landmarks this close, that its matrix is numerically "

@@ -20,6 +20,8 @@ from jaxshoot.trees import select
 MAX_STEPS = 2048
 MAX_STEPS_BELOW_ORDER_4 = 32768
 SHORTEST_STEP = 1e-7
+# In place of the number of steps, for a flow that was cut off by its budget.
+OVER_BUDGET = -1
 
 
 @jax.tree_util.register_static
@@ -37,6 +39,7 @@ class StepControl(NamedTuple):
     accuracy: Array  # the error that one step may make
     first_step: Array
     longest_step: Array
+    budget: Array | None = None  # the most steps to try, so that others in a batch need not wait
 
 
 class Clock(NamedTuple):
@@ -67,11 +70,16 @@ def integrate(
     limit = method.steps or (MAX_STEPS if order >= 4 else MAX_STEPS_BELOW_ORDER_4)
     zero = jnp.zeros_like(control.accuracy)
 
-    def running(now: Clock) -> Array:
+    def unfinished(now: Clock) -> Array:
         if method.steps:
             return now.tried < limit
         moving = now.dt >= SHORTEST_STEP * (now.t + SHORTEST_STEP)
         return (now.t < 1) & (now.tried < limit) & moving
+
+    def running(now: Clock) -> Array:
+        if control.budget is None:
+            return unfinished(now)
+        return unfinished(now) & (now.tried < control.budget)
 
     def step(now: Clock) -> Clock:
         if method.steps:
@@ -99,7 +107,9 @@ def integrate(
     else:
         end = lax.while_loop(running, step, clock)
     reached = end.accepted == method.steps if method.steps else end.t >= 1
-    return end.y, reached, end.accepted
+    if control.budget is None:
+        return end.y, reached, end.accepted
+    return end.y, reached, jnp.where(unfinished(end), OVER_BUDGET, end.accepted)
 
 
 def _next_step(dt: Array, excess: Array, error_order: Any) -> Array:

@@ -1,9 +1,12 @@
 """Operations on whole pytrees."""
 
+from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -22,3 +25,24 @@ def constant(tree: Any) -> Any:
     if not is_traced(tree):
         return tree
     return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_traced(x) else x, tree)
+
+
+def map_arrays(function: Callable[..., Any], *trees: Any) -> Any:
+    """`jax.tree.map` on the arrays. Any other leaf is taken from the first tree."""
+    return jax.tree.map(lambda *x: function(*x) if eqx.is_array(x[0]) else x[0], *trees)
+
+
+def repeated(tree: Any, shape: tuple[int, ...]) -> Any:
+    """`tree` with leading axes, which take no memory."""
+    if not shape:
+        return tree
+    return map_arrays(lambda x: np.broadcast_to(x, shape + x.shape), tree)
+
+
+def take(stack: Any, index: Any) -> Any:
+    """Index the leading axis of every array."""
+    return map_arrays(lambda x: x[index], stack)
+
+
+def on_host(tree: Any) -> Any:
+    return map_arrays(np.asarray, tree)

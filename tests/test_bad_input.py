@@ -26,7 +26,7 @@ def spoiled(value):
         ([], [], "empty"),
         (np.empty((0, 2)), np.empty((0, 2)), "empty"),
         (SOURCE[:, 0], TARGET[:, 0], r"values\[:, None\]"),
-        (SOURCE[None], TARGET[None], "one pair at a time"),
+        (SOURCE[None], TARGET[None], "use match_batch"),
         ([[0, 1], [2]], TARGET, "equal length"),
         ([["a", "b"]], TARGET, "real numbers"),
         (SOURCE + 0j, TARGET, "real numbers"),

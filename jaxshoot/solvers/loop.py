@@ -1,6 +1,5 @@
 """Algorithm 1 as one `lax.while_loop`. It owns the cap, the best iterate and the status."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +11,7 @@ from jaxshoot.problem import Problem, Shot
 from jaxshoot.solvers import verification
 from jaxshoot.solvers.base import Solver
 from jaxshoot.status import RUNNING, Route, Status
-from jaxshoot.stepping import Method, StepControl
+from jaxshoot.stepping import OVER_BUDGET, Method, StepControl
 from jaxshoot.trees import select
 
 # A match that fails within this factor of the finest tol is put down to rounding.
@@ -60,14 +59,51 @@ def untried(momenta: Array, status: Array, history_length: int) -> Outcome:
 
 def solve(problem: Problem, settings: Settings, start: Outcome) -> Outcome:
     """Iterate from the momenta of `start`, and add to its counts, if its status is RUNNING."""
+
+    def one_pass(now: Progress) -> Progress:
+        # 1. Evolve the particle system to t = 1.
+        return _advance(problem, settings, now, _shoot(problem, now.momenta, now.plan))
+
+    end = lax.while_loop(_is_running, one_pass, begin(problem, settings, start))
+    return finish(problem, settings, end)
+
+
+def begin(problem: Problem, settings: Settings, start: Outcome) -> Progress:
+    solver = settings.solver
+    plan = verification.first_plan(problem, _reachable_tol(problem, settings), solver.rough_shots)
+    return Progress(start, start.momenta, plan, solver.init(problem))
+
+
+def resume(
+    problem: Problem, settings: Settings, progress: Progress, passes: int, step_budget: Array
+) -> tuple[Progress, Array]:
+    """The same loop with bounds on its work, which change nothing about where it ends.
+
+    It pauses after `passes` shots, or before a shot that needs more than `step_budget` time steps.
+    The flag says that the second was the reason.
+    """
+
+    def goes_on(carry: tuple[Progress, Array, Array]) -> Array:
+        now, count, cut_off = carry
+        return _is_running(now) & (count < passes) & ~cut_off
+
+    def one_pass(carry: tuple[Progress, Array, Array]) -> tuple[Progress, Array, Array]:
+        now, count, _ = carry
+        # Under vmap, a pair that has stopped still makes every pass. It must cost nothing.
+        control = now.plan.control._replace(budget=jnp.where(goes_on(carry), step_budget, 0))
+        shot = _shoot(problem, now.momenta, now.plan._replace(control=control))
+        cut_off = shot.steps == OVER_BUDGET
+        shot = shot._replace(control=now.plan.control, momenta=jnp.where(cut_off, 0, shot.momenta))
+        return select(cut_off, now, _advance(problem, settings, now, shot)), count + 1, cut_off
+
+    end, _, cut_off = lax.while_loop(goes_on, one_pass, (progress, jnp.int32(0), jnp.array(False)))
+    return end, cut_off
+
+
+def finish(problem: Problem, settings: Settings, progress: Progress) -> Outcome:
+    end, _, plan, solver_state = progress
     solver, finest = settings.solver, finest_tol(problem.extent)
-    tol = jnp.maximum(settings.tol, finest)
-    plan = verification.first_plan(problem, tol, solver.rough_shots)
-    end, _, plan, solver_state = lax.while_loop(
-        lambda now: now.outcome.status == RUNNING,
-        partial(_advance, problem, settings._replace(tol=tol)),
-        Progress(start, start.momenta, plan, solver.init(problem)),
-    )
+    tol = _reachable_tol(problem, settings)
     stuck = (end.status == Status.STALLED.value) | (end.status == Status.MAX_ITERATIONS.value)
     rounding = stuck & (end.residual < ROUNDING_MARGIN * finest)
     rounding |= (end.status == Status.CONVERGED.value) & (settings.tol < finest)
@@ -78,11 +114,16 @@ def solve(problem: Problem, settings: Settings, start: Outcome) -> Outcome:
     )
 
 
-def _advance(problem: Problem, settings: Settings, now: Progress) -> Progress:
-    solver, tol, so_far = settings.solver, settings.tol, now.outcome
+def _is_running(now: Progress) -> Array:
+    return now.outcome.status == RUNNING
 
-    # 1. Evolve the particle system to t = 1.
-    shot = _shoot(problem, now.momenta, now.plan)
+
+def _reachable_tol(problem: Problem, settings: Settings) -> Array:
+    return jnp.maximum(settings.tol, finest_tol(problem.extent))
+
+
+def _advance(problem: Problem, settings: Settings, now: Progress, shot: Shot) -> Progress:
+    solver, tol, so_far = settings.solver, _reachable_tol(problem, settings), now.outcome
     residual = verification.largest(shot.miss)
 
     # 2. Stop if the miss is within tol, once a finer repeat of the shot has confirmed it.

@@ -52,7 +52,7 @@ def next_plan(
     plan: Plan, miss: Array, steps: Array, leeway: Array, tol: Array, extent: Array
 ) -> Plan:
     """Plan the shot after one that took `steps`. `leeway` is 0 or, if rough, the best residual."""
-    accuracy, first_step, longest = plan.control
+    accuracy, first_step, longest, _ = plan.control
     lands = largest(miss) <= tol
     refuted = plan.is_repeat & (largest(miss - plan.last_miss) > AGREEMENT * tol)
     needed = jnp.where(refuted, accuracy, plan.needed)

@@ -1,0 +1,1 @@
+"""Many matches, on many cores, devices and machines."""

@@ -1,0 +1,152 @@
+"""A batch as a list of pairs to match. A pair is made ready only when its turn comes."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxshoot import checks
+from jaxshoot.batch.stacks import Sizes, Stack, require_comparable, sizes
+from jaxshoot.errors import InputError
+from jaxshoot.inputs import Inputs
+from jaxshoot.kernels.base import Conical
+from jaxshoot.landmarks import prepare
+from jaxshoot.recipe import ALPHA_PER_RADIUS, Recipe, as_recipe
+from jaxshoot.solution import Solution
+from jaxshoot.solvers.loop import Settings
+from jaxshoot.trees import is_traced, map_arrays, take
+
+
+class Work(NamedTuple):
+    """The arguments of `solve`, with a leading axis."""
+
+    inputs: Inputs
+    settings: Settings
+    guess: Any
+
+
+class Finished(NamedTuple):
+    indices: np.ndarray
+    solutions: Solution
+
+
+Stream = Iterator[Finished]
+
+
+class Job(NamedTuple):
+    """Pair k is sources[rows[k]] and targets[columns[k]]."""
+
+    sources: Stack
+    targets: Stack
+    rows: np.ndarray
+    columns: np.ndarray
+    guesses: np.ndarray  # (N, d), or one for each pair
+    recipe: Recipe
+    dtype: np.dtype
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """N and d."""
+        return self.sources.points.shape[1:]
+
+    def work(self, indices: np.ndarray, width: int | None = None) -> Work:
+        """Those pairs, filled up to `width` with invalid ones, which are never shot."""
+        count = len(indices)
+        indices = np.resize(indices, width or count)
+        rows, columns = self.rows[indices], self.columns[indices]
+        source, target = self.sources.points[rows], self.targets.points[columns]
+        with np.errstate(over="ignore", invalid="ignore"):
+            pair = prepare(source.astype(np.float64), target.astype(np.float64), self.dtype)
+        usable = self.sources.counts[rows] == self.targets.counts[columns]
+        usable[count:] = False
+        pair = pair._replace(well_formed=pair.well_formed & usable)
+        guess = self.guesses[indices] if self.guesses.ndim == 3 else self.guesses
+        return Work(*self.recipe.applied_to(pair), np.broadcast_to(guess, source.shape))
+
+    def inputs_digest(self) -> str:
+        stacks = (*self.sources[:2], *self.targets[:2])
+        return _digest(*stacks, self.rows, self.columns, self.guesses)
+
+    def settings_digest(self) -> str:
+        """For processes that run the same code. It need not survive a new release."""
+        arrays = jax.tree.leaves(eqx.filter(self.recipe, eqx.is_array))
+        kinds = type(self.recipe.system.kernel).__name__ + type(self.recipe.solver).__name__
+        return _digest(np.frombuffer(kinds.encode(), np.uint8), *arrays)
+
+
+def as_job(
+    sources: Stack,
+    targets: Stack,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    guesses: np.ndarray | None = None,
+    kernel: Any = None,
+    **options: Any,
+) -> Job:
+    require_comparable(sources, targets)
+    dtype = checks.working_dtype(sources.points, targets.points)
+    measured = _sizes(sources, targets, dtype)
+    if kernel is None:
+        kernel = Conical(_alpha(measured, sources, targets))
+    recipe = as_recipe(dtype, kernel, **options)
+    if is_traced(recipe):
+        raise InputError("An option is traced. Under jit, vmap or grad, use jax.vmap(match).")
+    if recipe.tol is not None and measured.is_valid.any():
+        checks.require_reachable(recipe.tol, measured.extent[measured.is_valid].min())
+
+    count = max(stack.points.shape[1] for stack in (sources, targets))
+    sources, targets = sources.padded(count), targets.padded(count)
+    if guesses is None:
+        guesses = np.zeros(sources.points.shape[1:])
+    elif guesses.shape[-2:] != sources.points.shape[1:]:
+        raise InputError(
+            f"initial_momenta has shape {guesses.shape[-2:]} for each pair, but needs that of "
+            f"the landmarks, {sources.points.shape[1:]}."
+        )
+    return Job(sources, targets, rows, columns, guesses.astype(dtype), recipe, dtype)
+
+
+def default_alpha(sources: Stack, targets: Stack) -> float:
+    dtype = checks.working_dtype(sources.points, targets.points)
+    return _alpha(_sizes(sources, targets, dtype), sources, targets)
+
+
+def joined(parts: list[Any]) -> Any:
+    """Stacks of the same structure, end to end."""
+    return map_arrays(lambda *arrays: np.concatenate(arrays), *parts)
+
+
+def in_order(parts: list[Finished]) -> Finished:
+    whole = joined(parts)
+    return take(whole, np.argsort(whole.indices))
+
+
+def _sizes(sources: Stack, targets: Stack, dtype: np.dtype) -> Sizes:
+    stacks = [sources] if sources is targets else [sources, targets]
+    return joined([sizes(stack.points, dtype) for stack in stacks])
+
+
+def _alpha(measured: Sizes, sources: Stack, targets: Stack) -> float:
+    radii = measured.radius[measured.is_valid & (measured.extent > 0)]
+    if not radii.size:
+        # Each shape is a single point, so only the way from one to another gives a scale.
+        rows = [stack.points.reshape(-1, stack.points.shape[2]) for stack in (sources, targets)]
+        cloud = np.concatenate(rows)
+        cloud = cloud[np.isfinite(cloud).all(axis=1)].astype(np.float64)
+        radii = 2 * np.sqrt(cloud.var(axis=0).sum()) if len(cloud) else 0
+    return ALPHA_PER_RADIUS * float(np.median(radii) or 1)
+
+
+def _digest(*arrays: Any) -> str:
+    digest = hashlib.sha256()
+    for array in map(np.ascontiguousarray, arrays):
+        digest.update(f"{array.dtype.str}{array.shape}".encode())
+        digest.update(array.reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()

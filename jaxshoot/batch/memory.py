@@ -1,0 +1,57 @@
+"""How many pairs a `vmap` chunk can hold."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jaxshoot.batch.job import Job
+from jaxshoot.solvers import auto, relaxation
+from jaxshoot.solvers.newton import Newton
+
+# The share of a device's free memory that one chunk may take.
+SHARE = 0.5
+# For a device that does not say. On a CPU, a chunk that outgrows the cache gains nothing.
+ASSUMED_FREE = {"cpu": 2**24, "other": 2**31}
+# Pairs on one device. More would only make the last, partly filled chunks dearer.
+WIDEST = 4096
+NARROWEST = 8
+
+# Bounds on the arrays of each size that are alive at once. A test holds them against XLA's figure.
+KERNEL_MATRICES = 12
+JACOBIANS = 60
+VECTORS = 200
+
+
+def widths(job: Job, devices: Sequence[Any], chunk_size: int | None) -> tuple[int, int]:
+    """The pairs in a chunk of the first stage and in one of the rescue, over all the devices."""
+    first, rescue = bytes_per_pair(job)
+    if chunk_size is None:
+        # A power of two, so that batches of about the same size share their programs.
+        needed = max(NARROWEST, 2 * -(-job.size // len(devices)) - 1)
+        fitting = SHARE * min(map(_free_bytes, devices)) / first
+        each = _power_of_two(min(fitting, needed, WIDEST))
+    else:
+        each = -(-chunk_size // len(devices))
+    return each * len(devices), _power_of_two(each * first / rescue) * len(devices)
+
+
+def bytes_per_pair(job: Job) -> tuple[int, int]:
+    """The working memory of the first stage, and of the rescue."""
+    (count, dim), solver = job.shape, job.recipe.solver
+    vectors = VECTORS + 6 * getattr(solver, "memory", 0)
+    shot = KERNEL_MATRICES * count**2 + vectors * count * dim + 6 * job.recipe.history_length
+    jacobian = JACOBIANS * (count * dim) ** 2
+    first = rescue = shot + (jacobian if isinstance(solver, Newton) else 0)
+    if isinstance(solver, auto.Auto):
+        rescue = relaxation.SLICES * shot + (jacobian if count * dim <= auto.LARGEST_NEWTON else 0)
+    return first * job.dtype.itemsize, rescue * job.dtype.itemsize
+
+
+def _free_bytes(device: Any) -> int:
+    stats = device.memory_stats() or {}
+    if "bytes_limit" in stats:
+        return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
+    return ASSUMED_FREE.get(device.platform, ASSUMED_FREE["other"])
+
+
+def _power_of_two(at_most: float) -> int:
+    return 1 << (max(1, int(at_most)).bit_length() - 1)

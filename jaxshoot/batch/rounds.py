@@ -1,0 +1,156 @@
+"""The `vmap` schedule, for accelerators: wide chunks, in rounds of bounded work.
+
+Under `vmap`, every pair pays for the slowest, both in shots and in the time steps of each shot.
+So a round ends after a few shots, and cuts off any shot that needs too many steps. The pairs that
+are unfinished wait, with their whole state, until there are enough of their kind to fill a chunk.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxshoot import solution
+from jaxshoot.batch import memory
+from jaxshoot.batch.job import Finished, Job, Stream, Work, joined
+from jaxshoot.solution import Solution
+from jaxshoot.solvers.loop import Progress
+from jaxshoot.status import RUNNING, Status
+from jaxshoot.trees import map_arrays, on_host, take
+
+SHOTS_PER_ROUND = 8
+# The time steps that a shot may take. A pair that is cut off moves on to the next of these.
+STEP_BUDGETS = (8, 32, 128, np.iinfo(np.int32).max)
+
+
+class Paused(NamedTuple):
+    indices: np.ndarray
+    progress: Progress
+
+
+class Queue:
+    """Stacks that wait for a chunk to fill."""
+
+    def __init__(self, width: int) -> None:
+        self.width, self.count = width, 0
+        self.parts: list[Any] = []
+
+    def add(self, stack: Any, which: np.ndarray) -> None:
+        if which.any():
+            self.parts.append(take(stack, np.flatnonzero(which)))
+            self.count += int(which.sum())
+
+    def pop(self) -> Any:
+        whole = joined(self.parts)
+        self.count = max(0, self.count - self.width)
+        self.parts = [take(whole, slice(self.width, None))] if self.count else []
+        return take(whole, slice(self.width))
+
+
+def run(job: Job, indices: np.ndarray, devices: Sequence[Any], chunk_size: int | None) -> Stream:
+    mesh = Mesh(np.array(devices), ("pairs",))
+    width, rescue_width = memory.widths(job, devices, chunk_size)
+    paused = [Queue(width) for _ in STEP_BUDGETS]
+    # Confirming a match that is only doubted is quick, so it does not wait for one that failed.
+    doubted, failed = Queue(rescue_width), Queue(rescue_width)
+    queues = [*paused, doubted, failed]
+
+    while len(indices) or any(queue.count for queue in queues):
+        queue = _next_queue(queues, more_to_come=len(indices) > 0)
+        if queue in (doubted, failed):
+            yield _concluded(job, queue.pop(), rescue_width, mesh)
+            continue
+        if queue is None:
+            level, chunk, indices = 0, indices[:width], indices[width:]
+            work = _placed(job.work(chunk, width), mesh)
+            progress = begin(work, job.recipe.history_length, mesh)
+        else:
+            level, (chunk, progress) = paused.index(queue), queue.pop()
+            work = _placed(job.work(chunk, width), mesh)
+            progress = _placed(_filled(progress, width, _stopped), mesh)
+
+        budget = _placed(np.full(width, STEP_BUDGETS[level], np.int32), mesh)
+        progress, *results = one_round(work, progress, budget, mesh)
+        cut_off, solutions = take(on_host(results), slice(len(chunk)))
+        status, is_open = solutions.outcome.status, solution.needs_concluding(solutions)
+        running = status == RUNNING
+        if running.any():
+            unfinished = Paused(chunk, on_host(progress))
+            paused[level].add(unfinished, running & ~cut_off)
+            paused[min(level + 1, len(paused) - 1)].add(unfinished, running & cut_off)
+        finished = Finished(chunk, solutions)
+        doubted.add(finished, is_open & (status == Status.CONVERGED))
+        failed.add(finished, is_open & ~running & (status != Status.CONVERGED))
+        yield take(finished, ~running & ~is_open)
+
+
+def _next_queue(queues: list[Queue], more_to_come: bool) -> Queue | None:
+    """A full queue. Failing that, new pairs, and at the very end whatever is left."""
+    full = [queue for queue in queues if queue.count >= queue.width]
+    if full or more_to_come:
+        return full[-1] if full else None
+    return next(queue for queue in queues if queue.count)
+
+
+def _concluded(job: Job, first: Finished, width: int, mesh: Mesh) -> Finished:
+    work = job.work(first.indices, width)
+    solutions = _filled(first.solutions, width, _unwanted)
+    last = conclude(_placed(work, mesh), _placed(solutions, mesh), mesh)
+    return first._replace(solutions=take(on_host(last), slice(len(first.indices))))
+
+
+def _filled(stack: Any, width: int, idle: Callable[[Any], Any]) -> Any:
+    """Every chunk has one width, so that none compiles again."""
+    count = len(stack.outcome.status)
+    return joined([stack, idle(take(stack, np.zeros(width - count, int)))])
+
+
+def _stopped(progress: Progress) -> Progress:
+    status: Any = np.full_like(progress.outcome.status, Status.INVALID_INPUT)
+    return progress._replace(outcome=progress.outcome._replace(status=status))
+
+
+def _unwanted(solutions: Solution) -> Solution:
+    return solutions._replace(wants_rescue=solutions.wants_rescue & False)
+
+
+def _placed(stack: Any, mesh: Mesh) -> Any:
+    sharding = NamedSharding(mesh, PartitionSpec("pairs"))
+    return map_arrays(lambda x: jax.device_put(x, sharding), stack)
+
+
+@eqx.filter_jit
+def begin(work: Work, history_length: int, mesh: Mesh) -> Progress:
+    def of_pair(one: Work) -> Progress:
+        return solution.begin(one.inputs, one.settings, one.guess, history_length)
+
+    return _for_each(of_pair, mesh, work)
+
+
+@eqx.filter_jit
+def one_round(work: Work, progress: Progress, step_budget: Any, mesh: Mesh) -> tuple:
+    def of_pair(one: Work, now: Progress, budget: Any) -> tuple:
+        return solution.resume(one.inputs, one.settings, now, SHOTS_PER_ROUND, budget)
+
+    return _for_each(of_pair, mesh, work, progress, step_budget)
+
+
+@eqx.filter_jit
+def conclude(work: Work, first: Solution, mesh: Mesh) -> Solution:
+    def of_pair(one: Work, so_far: Solution) -> Solution:
+        return solution.conclude(one.inputs, one.settings, so_far)
+
+    return _for_each(of_pair, mesh, work, first)
+
+
+def _for_each(function: Callable[..., Any], mesh: Mesh, *stacks: Any) -> Any:
+    """`vmap` on each device's share. No device waits for another until the round is over."""
+    arrays, rest = eqx.partition(stacks, eqx.is_array)
+    mapped = jax.vmap(lambda one: function(*eqx.combine(one, rest)))
+    if mesh.size == 1:
+        return mapped(arrays)
+    spec = PartitionSpec("pairs")
+    return jax.shard_map(mapped, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)(arrays)

@@ -1,0 +1,107 @@
+"""Collections of shapes as one padded array. A shape with bad values stays in, to get a status."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxshoot import checks
+from jaxshoot.errors import InputError
+from jaxshoot.landmarks import prepare
+from jaxshoot.trees import is_traced
+
+# The coordinates that are measured at once, which bounds the working memory.
+MEASURED_AT_ONCE = 2**18
+
+
+class Stack(NamedTuple):
+    points: np.ndarray  # (S, N, d), with rows of NaN after each shape's own
+    counts: np.ndarray  # the landmarks of each shape, before padding
+    is_single: bool  # whether the user gave one (N, d) shape
+
+    def padded(self, count: int) -> "Stack":
+        if count == self.points.shape[1]:
+            return self
+        padding = ((0, 0), (0, count - self.points.shape[1]), (0, 0))
+        return self._replace(points=np.pad(self.points, padding, constant_values=np.nan))
+
+    def followed_by(self, other: "Stack") -> "Stack":
+        require_comparable(self, other)
+        count = max(self.points.shape[1], other.points.shape[1])
+        points = np.concatenate([self.padded(count).points, other.padded(count).points])
+        return Stack(points, np.concatenate([self.counts, other.counts]), False)
+
+
+class Sizes(NamedTuple):
+    """Of each shape in a stack."""
+
+    radius: np.ndarray  # the RMS radius
+    extent: np.ndarray
+    is_valid: np.ndarray
+
+
+def as_stack(name: str, values: Any) -> Stack:
+    """From one (N, d) shape, an (S, N, d) array, or a list of shapes of any lengths."""
+    if isinstance(values, list | tuple) and values and _holds_rows(values[0]):
+        stack = _from_list(name, values)
+    else:
+        array = _as_floats(name, values)
+        if array.ndim not in (2, 3) or array.size == 0:
+            raise InputError(
+                f"{name} has shape {array.shape}. Give an (S, N, d) array or a list of (N, d) "
+                "shapes, with at least one shape and one landmark."
+            )
+        points = array.reshape(-1, *array.shape[-2:])
+        stack = Stack(points, np.full(len(points), points.shape[1]), array.ndim == 2)
+    checks.require_upright(f"Each shape of {name}", stack.points.shape[1:])
+    return stack
+
+
+def require_comparable(sources: Stack, targets: Stack) -> None:
+    """A mismatch that every pair would have is the caller's slip, and not one pair's status."""
+    same_dim = sources.points.shape[2] == targets.points.shape[2]
+    if not same_dim or not np.isin(sources.counts, targets.counts).any():
+        checks.require_same_shape(*(s.points[0, : s.counts[0]] for s in (sources, targets)))
+
+
+def sizes(points: np.ndarray, dtype: np.dtype) -> Sizes:
+    parts = []
+    step = max(1, MEASURED_AT_ONCE // points[0].size)
+    for start in range(0, len(points), step):
+        shapes = points[start : start + step].astype(np.float64)
+        with np.errstate(over="ignore", invalid="ignore"):
+            pair = prepare(shapes, shapes, dtype)
+        parts.append((pair.radius, pair.extent, pair.well_formed))
+    return Sizes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _holds_rows(first: Any) -> bool:
+    if isinstance(first, list | tuple):
+        return bool(first) and (isinstance(first[0], list | tuple) or np.ndim(first[0]) > 0)
+    return np.ndim(first) > 1
+
+
+def _from_list(name: str, values: Any) -> Stack:
+    shapes = [_as_floats(f"{name}[{i}]", shape) for i, shape in enumerate(values)]
+    dim = shapes[0].shape[-1]
+    for i, shape in enumerate(shapes):
+        if shape.ndim != 2 or shape.shape[1] != dim:
+            raise InputError(
+                f"{name}[{i}] has shape {shape.shape}. Every shape must be (N, {dim}), with one "
+                "landmark in each row; only N may differ."
+            )
+    counts = np.array([len(shape) for shape in shapes])
+    dtype = np.result_type(*{shape.dtype for shape in shapes})
+    points = np.full((len(shapes), max(counts.max(), 1), dim), np.nan, dtype)
+    for row, shape in zip(points, shapes, strict=True):
+        row[: len(shape)] = shape
+    return Stack(points, counts, False)
+
+
+def _as_floats(name: str, values: Any) -> np.ndarray:
+    array = checks.as_numbers(name, values)
+    if is_traced(array):
+        raise InputError(
+            f"{name} is traced, but a batch is scheduled on the host. Under jit, vmap or grad, "
+            "use jax.vmap(jaxshoot.match)."
+        )
+    return array.astype(float) if array.dtype.kind in "iu" else array

@@ -1,0 +1,108 @@
+"""The `map` schedule, for CPUs: each core takes one pair after another, and waits for no other."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
+from functools import partial
+from itertools import cycle
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxshoot import solution
+from jaxshoot.batch.job import Finished, Job, Stream, Work
+from jaxshoot.solution import Solution
+from jaxshoot.trees import map_arrays, on_host, take
+
+# Pairs go to a core in chunks, so that Python's share of the time stays small on many cores.
+# Above this many landmarks, one pair is enough for that.
+CHUNK, LARGEST_CHUNKED = 16, 128
+
+# What a task has finished, and the tasks that it leaves to do.
+Task = Callable[[], tuple[Finished, list[Any]]]
+
+
+def run(job: Job, indices: np.ndarray, devices: Sequence[Any], chunk_size: int | None) -> Stream:
+    width = chunk_size or (CHUNK if job.shape[0] <= LARGEST_CHUNKED else 1)
+    if devices[0].platform == "cpu":
+        # All CPU devices are the same cores, and each would compile anew.
+        workers, turns = cores(), cycle(devices[:1])
+    else:
+        workers, turns = 2 * len(devices), cycle(devices)
+    stragglers: deque[Task] = deque()
+    running: set[Future] = set()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        while len(indices) or stragglers or running:
+            while len(running) < 2 * workers and (len(indices) or stragglers):
+                if stragglers:
+                    task = stragglers.popleft()
+                else:
+                    # Chunks shrink towards the end, so that all cores finish together.
+                    count = min(width, -(-len(indices) // (2 * workers)))
+                    task, indices = partial(_start, job, indices[:count], width), indices[count:]
+                running.add(pool.submit(_as_the_caller(task, next(turns))))
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                finished, left = future.result()
+                stragglers.extend(left)
+                yield finished
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def cores() -> int:
+    """Those that this process may use, which under a cluster's scheduler are not all."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _as_the_caller(task: Task, device: Any) -> Task:
+    """JAX's `with` settings hold in one thread only, so they are passed on."""
+    x64 = jax.config.values["jax_enable_x64"]
+    is_usual = device == jax.local_devices()[0]
+
+    def in_thread() -> Any:
+        # Naming the usual device would only keep `match` and a batch from sharing programs.
+        with jax.enable_x64(x64), nullcontext() if is_usual else jax.default_device(device):
+            return task()
+
+    return in_thread
+
+
+def _start(job: Job, indices: np.ndarray, width: int) -> tuple[Finished, list[Task]]:
+    work, length = job.work(indices, width), job.recipe.history_length
+    if width == 1:
+        solutions = _stack_of_one(_first_stage(take(work, 0), length))
+    else:
+        solutions = take(on_host(first_stages(work, length)), slice(len(indices)))
+    is_open = solution.needs_concluding(solutions)
+    left: list[Task] = [
+        partial(_conclude, indices[k], take(work, k), take(solutions, k))
+        for k in np.flatnonzero(is_open)
+    ]
+    return take(Finished(indices, solutions), ~is_open), left
+
+
+def _conclude(index: int, work: Work, first: Solution) -> tuple[Finished, list[Task]]:
+    last = solution.conclude(work.inputs, work.settings, first)
+    return Finished(np.array([index]), _stack_of_one(last)), []
+
+
+def _stack_of_one(one: Solution) -> Solution:
+    return map_arrays(lambda x: x[None], on_host(one))
+
+
+@eqx.filter_jit
+def first_stages(work: Work, history_length: int) -> Solution:
+    arrays, rest = eqx.partition(work, eqx.is_array)
+    return jax.lax.map(lambda one: _first_stage(eqx.combine(one, rest), history_length), arrays)
+
+
+def _first_stage(one: Work, history_length: int) -> Solution:
+    return solution.first_stage(one.inputs, one.settings, one.guess, history_length)
