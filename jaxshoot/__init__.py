@@ -14,6 +14,7 @@ __all__ = [
     "Conical",
     "ConvergenceWarning",
     "Direct",
+    "DistanceMatrix",
     "Feedback",
     "Gaussian",
     "Gradient",
@@ -28,8 +29,10 @@ __all__ = [
     "Solver",
     "Status",
     "compare",
+    "distance_matrix",
     "hamiltonian",
     "match",
+    "match_batch",
     "shapes",
     "shoot",
 ]
@@ -41,6 +44,7 @@ _MODULES = {
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
     "Direct": "summation.direct",
+    "DistanceMatrix": "batch.distances",
     "Feedback": "solvers.feedback",
     "Gaussian": "kernels.base",
     "Gradient": "solvers.gradient",
@@ -55,13 +59,17 @@ _MODULES = {
     "Solver": "solvers.base",
     "Status": "status",
     "compare": "comparison",
+    "distance_matrix": "batch.distances",
     "hamiltonian": "shooting",
     "match": "matching",
+    "match_batch": "batch.matches",
     "shoot": "shooting",
 }
 
 if TYPE_CHECKING:
     from jaxshoot import shapes
+    from jaxshoot.batch.distances import DistanceMatrix, distance_matrix
+    from jaxshoot.batch.matches import match_batch
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel
