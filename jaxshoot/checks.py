@@ -1,5 +1,6 @@
 """Check what the user passed, before anything is compiled. Traced values pass unchecked."""
 
+from types import UnionType
 from typing import Any
 
 import diffrax
@@ -14,6 +15,7 @@ from jaxshoot.parameters import as_count, require_positive, with_dtype
 from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.status import ENABLE_FLOAT64
 from jaxshoot.stepping import Method
+from jaxshoot.summation.choice import Summation
 from jaxshoot.trees import is_traced
 
 
@@ -170,7 +172,13 @@ def as_method(integrator: Any, steps: Any) -> Method:
     return Method(integrator)
 
 
-def require_instance(name: str, value: Any, kind: type, example: str) -> None:
+def as_summation(summation: Any) -> Summation | None:
+    if summation is not None:
+        require_instance("summation", summation, Summation, "jaxshoot.Multipole(rtol=1e-5)")
+    return summation
+
+
+def require_instance(name: str, value: Any, kind: type | UnionType, example: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be an instance such as {example}, not {value!r}.")
 

@@ -16,7 +16,7 @@ from jaxshoot import linalg
 from jaxshoot.flow import Phase, flow
 from jaxshoot.inputs import Inputs
 from jaxshoot.landmarks import shared
-from jaxshoot.problem import pose
+from jaxshoot.problem import pose, require_small_jacobian
 from jaxshoot.solution import Solution
 from jaxshoot.status import Status
 from jaxshoot.stepping import Method
@@ -86,6 +86,11 @@ def _end_momenta(inputs: Inputs, solution: Solution) -> Array:
 
 def _start_change(inputs: Inputs, change: Inputs, solution: Solution) -> Array:
     """The change of the momenta that keeps the miss at zero."""
+    require_small_jacobian(
+        inputs.pair.source.shape,
+        "The derivative of the momenta, and so of a warp or of a penalised energy,",
+        "Differentiate the energy or the distance of a match without penalty, or shoot.",
+    )
     p, control = _start_momenta(inputs, solution), solution.outcome.control
 
     def miss(changed: Inputs) -> Array:

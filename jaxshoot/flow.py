@@ -46,6 +46,7 @@ def flow(
     forward_mode_only: bool = False,
 ) -> tuple[Phase, Array]:
     """The phase after time `t`, all NaN if the flow breaks down, and the steps that it took."""
+    system = system.ordered_for(start.q)
     if system.sigma2 is not None:
         control = _for_parting(*constant((start, control)))
     if forward_mode_only:

@@ -1,5 +1,6 @@
 """A geodesic, given by its start, and what follows from it at any time."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -63,11 +64,12 @@ class Geodesic(eqx.Module):
         return ~jnp.isnan(self.source).all(axis=1, keepdims=True)
 
     def advance(self, phase: Phase, t: Array) -> Phase:
-        system, (q, p, *_), span, accuracy = constant((self.system, phase, abs(t), self.accuracy))
+        ordered = self.system.ordered_for(phase.q)
+        system, (q, p, *_), span, accuracy = constant((ordered, phase, abs(t), self.accuracy))
         speed = jnp.max(jnp.linalg.norm(jax.grad(system.hamiltonian, argnums=1)(q, p), axis=1))
         longest = longest_step(system, span * speed)
         control = StepControl(accuracy, longest / 4, longest)
-        return flow(self.system, phase, t, self.method, control)[0]
+        return flow(ordered, phase, t, self.method, control)[0]
 
     def _times(self, t: Any) -> Any:
         return checks.as_times(t, self.source.dtype)
@@ -132,7 +134,13 @@ def _on_points(
 
 def _carry(geodesic: Geodesic, start: Phase, points: Array, t: Array) -> Array:
     def ride(chunk: Array) -> Any:
-        return geodesic.advance(start._replace(points=chunk), t).points
+        if geodesic.system.fast is None:
+            return geodesic.advance(start._replace(points=chunk), t).points
+        # One tree and one sum then serve both the landmarks and the points.
+        system, q, p = geodesic.system.joined_by(chunk, start.q, start.p)
+        return (
+            dataclasses.replace(geodesic, system=system).advance(Phase(q, p), t).q[len(start.q) :]
+        )
 
     return _from_centre(geodesic, map_chunks(ride, points, size=max(PASSENGERS, len(start.q))))
 

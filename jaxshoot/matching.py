@@ -17,6 +17,7 @@ from jaxshoot.result import Match
 from jaxshoot.solution import solve
 from jaxshoot.solvers.base import Solver
 from jaxshoot.status import AS_ASKED
+from jaxshoot.summation.choice import Summation
 from jaxshoot.trees import is_traced
 
 
@@ -34,6 +35,7 @@ def match(
     sigma2: Scalar | None = None,
     penalty: Scalar | None = None,
     stop: Literal["miss", "velocity"] = "miss",
+    summation: Summation | None = None,
 ) -> Match:
     """Find the initial momenta whose geodesic carries `source` onto `target`.
 
@@ -52,6 +54,7 @@ def match(
             residual of the optimality condition.
         stop: "velocity" also stops, as the paper's inexact matches do, when an update changes
             the initial velocity by less than `tol`.
+        summation: `Direct()` or `Multipole(rtol)`; by default, the faster for this N and d.
 
     Returns:
         A `Match`. If it has not converged, it holds the best iterate, and outside `jit` a
@@ -65,9 +68,8 @@ def match(
     dtype = pair.source.dtype
     if kernel is None:
         kernel = Conical(default_alpha(pair))
-    recipe = as_recipe(
-        dtype, kernel, solver, tol, max_iterations, integrator, steps, sigma2, penalty, stop
-    )
+    options = solver, tol, max_iterations, integrator, steps, sigma2, penalty, stop, summation
+    recipe = as_recipe(dtype, kernel, *options)
     inputs, settings = recipe.applied_to(pair)
     if inputs.is_exact():
         checks.require_same_coincidences(pair)

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxshoot import gram
 from jaxshoot.chunks import map_chunks
+from jaxshoot.errors import InputError
 from jaxshoot.flow import Phase, flow
 from jaxshoot.inputs import Inputs
 from jaxshoot.particle_system import ParticleSystem
@@ -16,6 +17,11 @@ from jaxshoot.stepping import Method, StepControl
 
 # The columns of the Jacobian that are integrated at once, which bounds the memory.
 BLOCK = 512
+# The most unknowns, N·d, for a Jacobian. The Hessian that it needs then takes 2 GB in float64.
+LARGEST_JACOBIAN = 8192
+WITHOUT_JACOBIAN = "Use the default solver, Auto, or Anderson: they need no dense matrix."
+# The RMS error that a multipole sum may make in the velocities, as a share of a time step's.
+SUM_ERROR = 0.3
 
 
 class Shot(NamedTuple):
@@ -55,13 +61,14 @@ class Problem(NamedTuple):
     def shoot(self, momenta: Array, control: StepControl, forward_mode_only: bool = True) -> Shot:
         start = Phase(self.source, self.masked(momenta))
         one = jnp.ones((), momenta.dtype)
-        end, steps = flow(self.system, start, one, self.method, control, forward_mode_only)
+        system = self.system.summed_within(SUM_ERROR * control.accuracy)
+        end, steps = flow(system, start, one, self.method, control, forward_mode_only)
         miss = self.target - end.q - (0 if self.penalty is None else end.p / self.penalty)
         return Shot(start.p, self.masked(miss), end, control, steps)
 
     def jacobian(self, momenta: Array, control: StepControl) -> Array:
         """Dφ = -∂miss/∂momenta, of shape (Nd, Nd), with the identity for inactive landmarks."""
-
+        require_small_jacobian(momenta.shape, "This solver", WITHOUT_JACOBIAN)
         count, dim = momenta.shape
         size, one = momenta.size, jnp.ones((), momenta.dtype)
 
@@ -97,6 +104,15 @@ class Problem(NamedTuple):
         return jnp.where(self.active[:, None], rows, 0)
 
 
+def require_small_jacobian(shape: tuple[int, ...], user: str, remedy: str) -> None:
+    count, dim = shape
+    if count * dim > LARGEST_JACOBIAN:
+        raise InputError(
+            f"{user} needs the dense Jacobian, which for {count:,} landmarks in {dim}-D has "
+            f"{count * dim:,} rows and columns, and the limit is {LARGEST_JACOBIAN:,}. {remedy}"
+        )
+
+
 def pose(inputs: Inputs, method: Method) -> Problem:
     system, pair, penalty = inputs
     active = pair.matched & (inputs.leaders() == jnp.arange(len(pair.matched), dtype=jnp.int32))
@@ -105,5 +121,6 @@ def pose(inputs: Inputs, method: Method) -> Problem:
         jnp.where(active[:, None], shape, shape[jnp.argmax(active)][None])
         for shape in (pair.source, pair.target)
     )
+    system = system.ordered_for(source, target)
     source_gram = gram.factor(system, [(1, source)], active, penalty)
     return Problem(system, source, target, penalty, active, pair.extent, method, source_gram)

@@ -15,6 +15,7 @@ from jaxshoot.solvers.auto import Auto
 from jaxshoot.solvers.base import Solver
 from jaxshoot.solvers.loop import Settings
 from jaxshoot.stepping import Method
+from jaxshoot.summation import choice
 from jaxshoot.trees import repeated
 
 # The defaults, as shares of R, the mean of the two shapes' RMS radii.
@@ -31,6 +32,7 @@ class Recipe(NamedTuple):
     tol: Array | None  # None for each pair's own default
     max_iterations: int
     stop_on_velocity: bool
+    summation: choice.Summation | None  # None to choose by the number of landmarks
 
     @property
     def history_length(self) -> int:
@@ -38,7 +40,9 @@ class Recipe(NamedTuple):
 
     def applied_to(self, pair: Pair) -> tuple[Inputs, Settings]:
         """For a stack of pairs, every array in the result has that leading axis."""
-        shared = self.system, self.penalty, self.solver, self.tol, np.int32(self.max_iterations)
+        fast = choice.fast_sum(self.summation, pair.source, by_default=choice.FOR_MATCH)
+        system = self.system._replace(fast=fast)
+        shared = system, self.penalty, self.solver, self.tol, np.int32(self.max_iterations)
         system, penalty, solver, tol, cap = repeated(shared, pair.radius.shape)
         if tol is None:
             tol = (TOL_PER_RADIUS * pair.radius).astype(pair.radius.dtype)
@@ -61,6 +65,7 @@ def as_recipe(
     sigma2: Any = None,
     penalty: Any = None,
     stop: Any = "miss",
+    summation: Any = None,
 ) -> Recipe:
     system = checks.as_system(kernel, sigma2, dtype)
     if penalty is not None and system.sigma2 is not None:
@@ -78,4 +83,5 @@ def as_recipe(
         tol=None if tol is None else checks.as_positive("tol", tol, dtype),
         max_iterations=as_count("max_iterations", max_iterations, least=0),
         stop_on_velocity=stop == "velocity",
+        summation=with_dtype(checks.as_summation(summation), dtype),
     )

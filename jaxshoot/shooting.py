@@ -15,10 +15,14 @@ from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import namespace
 from jaxshoot.parameters import Scalar
 from jaxshoot.stepping import Method
+from jaxshoot.summation.choice import FOR_SHOOT, Summation, fast_sum
+from jaxshoot.summation.direct import Direct
 from jaxshoot.trees import is_traced
 
 # The error that one time step may make, as a share of the source's RMS radius.
 ACCURACY = {"float32": 2e-7, "float64": 1e-11}
+# Steps that were much more accurate than a multipole sum would only chase its error.
+ACCURACY_PER_RTOL = 0.1
 
 
 def shoot(
@@ -30,6 +34,7 @@ def shoot(
     integrator: diffrax.AbstractSolver | None = None,
     steps: int | None = None,
     sigma2: Scalar | None = None,
+    summation: Summation | None = None,
 ) -> Array:
     """The landmarks at time `t` on the geodesic that leaves `source` with `momenta`.
 
@@ -37,22 +42,45 @@ def shoot(
     `match`. A flow that breaks down gives NaN and, outside `jit`, a `ConvergenceWarning`.
     """
     method = checks.as_method(integrator, steps)
-    return _geodesic(("source", "momenta"), source, momenta, kernel, sigma2, method).positions(t)
+    names = "source", "momenta"
+    return _geodesic(names, source, momenta, kernel, sigma2, summation, method).positions(t)
 
 
-def hamiltonian(q: ArrayLike, p: ArrayLike, kernel: Kernel, sigma2: Scalar | None = None) -> Array:
-    """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|) + ½ σ² Σ_i |p_i|², for (N, d) arrays."""
-    return _hamiltonian(_geodesic(("q", "p"), q, p, kernel, sigma2, Method()))
+def hamiltonian(
+    q: ArrayLike,
+    p: ArrayLike,
+    kernel: Kernel,
+    sigma2: Scalar | None = None,
+    *,
+    summation: Summation | None = None,
+) -> Array:
+    """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|) + ½ σ² Σ_i |p_i|², for (N, d) arrays.
+
+    The sum is direct, and so exact, unless `summation` says otherwise.
+    """
+    summation = Direct() if summation is None else summation
+    return _hamiltonian(_geodesic(("q", "p"), q, p, kernel, sigma2, summation, Method()))
 
 
 def _geodesic(
-    names: tuple[str, str], q: Any, p: Any, kernel: Kernel, sigma2: Any, method: Method
+    names: tuple[str, str],
+    q: Any,
+    p: Any,
+    kernel: Kernel,
+    sigma2: Any,
+    summation: Any,
+    method: Method,
 ) -> Geodesic:
     q = checks.as_shape(names[0], q)
     p = checks.as_momenta(names[1], p, q)
     pair = checks.as_pair(q, q)
     dtype = pair.source.dtype
     system, p = checks.as_system(kernel, sigma2, dtype), p.astype(dtype)
+    fast = fast_sum(checks.as_summation(summation), pair.source, by_default=FOR_SHOOT)
+    system, accuracy = system._replace(fast=fast), ACCURACY[dtype.name] * pair.radius
+    if fast is not None:
+        noise = ACCURACY_PER_RTOL * fast.rtol * pair.radius
+        accuracy = namespace(noise).maximum(accuracy, noise)
     if is_traced(system):  # and so could not raise
         p = jnp.where(system.is_valid(), p, jnp.nan)
     return Geodesic(
@@ -61,7 +89,7 @@ def _geodesic(
         momenta=p,
         centre=pair.centre,
         leaders=namespace(q).arange(len(q), dtype=np.int32),
-        accuracy=ACCURACY[dtype.name] * pair.radius,
+        accuracy=accuracy,
         method=method,
     )
 

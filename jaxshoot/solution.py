@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxshoot import gram
 from jaxshoot.inputs import Inputs
 from jaxshoot.landmarks import gathered, shared
 from jaxshoot.problem import Problem, pose
@@ -112,13 +113,13 @@ def _rescue(inputs: Inputs, settings: Settings, first: Solution) -> Solution:
 @eqx.filter_jit
 def _explain(inputs: Inputs, outcome: Outcome) -> Outcome:
     """Name a singular K as the cause of a failure. Apart, so that a success does not compile it."""
-    singular = pose(inputs, Method()).source_gram.is_singular()
+    singular = gram.is_singular(pose(inputs, Method()).source_gram, len(outcome.momenta))
     singular &= jnp.isin(outcome.status, jnp.array(UNEXPLAINED, jnp.int32))
     return outcome._replace(status=jnp.where(singular, Status.SINGULAR.value, outcome.status))
 
 
 def _report(inputs: Inputs, problem: Problem, outcome: Outcome, wants_rescue: Array) -> Solution:
-    system = inputs.system
+    system = problem.system.summed_within(outcome.control.accuracy)
     if system.sigma2 is not None:
         # Tied landmarks move by their total momentum. Any difference would part them.
         ties = cast(Array, system.ties)

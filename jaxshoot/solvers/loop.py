@@ -168,6 +168,10 @@ def _advance(problem: Problem, settings: Settings, now: Progress, shot: Shot) ->
 
 def _shoot(problem: Problem, momenta: Array, plan: verification.Plan) -> Shot:
     """A repeat always uses the default method, so that it can vouch for the user's."""
+    if (fast := problem.system.fast) is not None:
+        # A repeat vouches for the sum as well, so it must be the tighter one whatever rtol is.
+        fast = fast._replace(rtol=fast.rtol * jnp.minimum(1, plan.control.accuracy / plan.usual))
+        problem = problem._replace(system=problem.system._replace(fast=fast))
     if problem.method == Method():
         return problem.shoot(momenta, plan.control)
     return lax.cond(

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxshoot import linalg
 from jaxshoot.parameters import Scalar, as_float
-from jaxshoot.problem import Problem, Shot
+from jaxshoot.problem import WITHOUT_JACOBIAN, Problem, Shot, require_small_jacobian
 from jaxshoot.solvers.base import Solver
 
 # A step must bring this share of the fall in the miss that the Jacobian promises.
@@ -40,6 +40,7 @@ class Newton(Solver):
     positive: ClassVar[tuple[str, ...]] = ("h",)
 
     def init(self, problem: Problem) -> State:
+        require_small_jacobian(problem.source.shape, "Newton", WITHOUT_JACOBIAN)
         rest = jnp.zeros_like(problem.source)
         one = jnp.ones((), rest.dtype)
         return State(rest, jnp.inf * one, rest, one, jnp.int32(0))

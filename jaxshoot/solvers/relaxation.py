@@ -5,12 +5,14 @@ local minimum of the energy and not just any geodesic.
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from jaxshoot.gram import DenseGram
 from jaxshoot.linalg import matmul
 from jaxshoot.problem import Problem
 
@@ -28,6 +30,8 @@ def relax(problem: Problem, bend: Array, wanted: Array) -> tuple[Array, Array]:
     The first path is the straight one, with its middle displaced by `bend`. The loop does not
     run unless `wanted`, so that under `vmap` it costs nothing if no pair needs it.
     """
+    # Beside the dense solves, a multipole sum would save nothing.
+    problem = problem._replace(system=problem.system._replace(fast=None))
     times = jnp.linspace(0, 1, SLICES + 1, dtype=bend.dtype)[:, None, None]
     way = problem.target - problem.source
     path = problem.source[None] + times * way[None] + 4 * times * (1 - times) * bend[None]
@@ -80,7 +84,7 @@ def _shorten(problem: Problem, path: Array) -> tuple[Array, Array]:
     """
     exact = problem._replace(penalty=None)
     middles = _middles(path)
-    factors = jax.vmap(lambda q: exact.factor([(1, q)]).cholesky)(middles)
+    factors = jax.vmap(lambda q: cast(DenseGram, exact.factor([(1, q)])).cholesky)(middles)
     mean_gram = problem.factor([(1 / SLICES, q) for q in middles])
     # With the energy at 1, steps of length 1 are neither timid nor wild, in any units.
     unit = jnp.maximum(_energy(problem, path), jnp.finfo(path.dtype).tiny)

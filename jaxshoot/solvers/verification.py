@@ -1,7 +1,8 @@
 """How finely each shot is integrated, and when a shot that lands is believed.
 
 A shot that lands within tol is repeated on other, finer time steps. It counts only if the repeat
-lands as well and the two agree, which bounds the error of the time stepping and of rounding.
+lands as well and the two agree, which bounds the error of the time stepping and of rounding. A
+multipole sum is tightened in step with them, so its error is bounded too.
 """
 
 from typing import NamedTuple
@@ -38,6 +39,7 @@ class Plan(NamedTuple):
     needed: Array  # the step error that has so far been small enough for tol
     last_miss: Array
     last_accuracy: Array
+    usual: Array  # what was `needed` at first
 
 
 def first_plan(problem: Problem, tol: Array, rough: bool) -> Plan:
@@ -45,7 +47,7 @@ def first_plan(problem: Problem, tol: Array, rough: bool) -> Plan:
     longest = longest_step(problem.system, travel)
     needed = _bounded((ROUGH if rough else FINE) * tol, problem.extent)
     control = StepControl(needed, longest, longest)
-    return Plan(control, jnp.array(False), needed, jnp.zeros_like(problem.source), needed)
+    return Plan(control, jnp.array(False), needed, jnp.zeros_like(problem.source), needed, needed)
 
 
 def next_plan(
@@ -65,7 +67,7 @@ def next_plan(
     hopeful = jnp.where(jnp.isfinite(largest(miss)), hopeful, first_step)
     first_step = jnp.where(lands, 0.6 * jnp.minimum(first_step, hopeful), hopeful)
     control = StepControl(_bounded(wanted, extent), first_step, longest)
-    return Plan(control, lands, needed, miss, accuracy)
+    return Plan(control, lands, needed, miss, accuracy, plan.usual)
 
 
 def verdict(plan: Plan, miss: Array, tol: Array, extent: Array, fixed_steps: bool) -> Array:

@@ -1,8 +1,9 @@
 """Which sum to use. The crossovers come from `bench/multipole.py`."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from jax import Array
 
 from jaxshoot.errors import InputError
 from jaxshoot.parameters import with_dtype
@@ -18,21 +19,16 @@ FOR_SHOOT = Multipole(1e-7)
 LARGEST_DIRECT = {1: 2048, 2: 2048, 3: 6144}
 
 
-def choose(summation: Any, shape: tuple[int, ...], dtype: np.dtype, large: Multipole) -> Any:
-    """A `FastSum`, or None for the direct sum. By default, many landmarks get `large`."""
-    count, dim = shape[-2:]
-    if summation is None:
-        summation = large if count > LARGEST_DIRECT.get(dim, count) else Direct()
-    if isinstance(summation, Direct):
-        return None
+def fast_sum(summation: Summation | None, shape: Any, by_default: Multipole) -> FastSum | None:
+    """For landmarks like those of `shape`. None stands for the direct sum."""
+    count, dim = shape.shape[-2:]
+    if summation is None and count > LARGEST_DIRECT.get(dim, count):
+        summation = by_default
     if not isinstance(summation, Multipole):
-        raise InputError(
-            "summation must be an instance such as jaxshoot.Multipole(rtol=1e-5) or "
-            f"jaxshoot.Direct(), not {summation!r}."
-        )
+        return None
     if dim not in DEGREES:
         raise InputError(
             f"Multipole works in 1 to 3 dimensions, and these landmarks have {dim}. "
             "Use summation=jaxshoot.Direct()."
         )
-    return FastSum(*with_dtype((summation.rtol, np.inf), dtype))
+    return with_dtype(FastSum(cast(Array, summation.rtol), cast(Array, np.inf)), shape.dtype)

@@ -45,15 +45,16 @@ class FastSum(NamedTuple):
     atol: Array  # on the RMS error of the velocities; the tighter of the two holds
     order: Array | None = None  # the k-d order of the points; a poor one costs time, not accuracy
 
-    def ordered(self, points: Array, dim: int) -> "FastSum":
-        """With the order of `points`, which may be several shapes side by side, if it has none."""
+    def ordered_for(self, *shapes: Array) -> "FastSum":
+        """With an order in which the boxes are small in all of `shapes`, unless it has one."""
         if self.order is not None:
             return self
-        return self._replace(order=tree.kd_order(points, _rule(dim).nodes.shape[1]))
+        leaf_size = _rule(shapes[0].shape[1]).nodes.shape[1]
+        return self._replace(order=tree.kd_order(jnp.concatenate(shapes, axis=1), leaf_size))
 
     def quadratic_form(self, kernel: Kernel, q: Array, p: Array) -> Array:
         """Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|)."""
-        return _quadratic_form((kernel, q, p), fast=constant(self.ordered(q, q.shape[1])))
+        return _quadratic_form((kernel, q, p), fast=constant(self.ordered_for(q)))
 
 
 Arguments = tuple[Kernel, Array, Array]
@@ -107,7 +108,7 @@ def _by_kernel(arguments: Arguments, dkernel: Any, fast: FastSum) -> Array:
 
 def _sum(kernel: Kernel, phase: Array, fast: FastSum, thick: bool = False) -> Array:
     (q, p), dim = phase[:, fast.order], phase.shape[2]
-    allowed = reach.allowed_errors(*constant((kernel, q, p)), fast.rtol, fast.atol)
+    allowed = reach.allowed_errors(*constant((kernel, q, p, fast.rtol, fast.atol)))
     allowed /= DERIVATIVE_TIGHTENING if thick else 1
     fields = passes.fields(kernel, _rule(dim), q, p, allowed, thick)
     by_q = jnp.sum(fields[:, dim:].reshape(-1, dim, dim) * p[:, None], axis=2)

@@ -56,7 +56,7 @@ def leaves_below(leaves: int) -> np.ndarray:
 
 
 def windows(leaves: int, width: int) -> np.ndarray:
-    """Where runs of `width` inner nodes start, so that each node's last turn follows its children's.
+    """The starts of runs of inner nodes, such that a node's last turn is after its children's.
 
     Equal runs let one compiled loop do every level. Near the root, the same run comes repeatedly.
     """
