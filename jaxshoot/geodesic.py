@@ -17,10 +17,12 @@ from jaxshoot.flow import Phase, flow, longest_step
 from jaxshoot.landmarks import gathered, shared
 from jaxshoot.particle_system import ParticleSystem
 from jaxshoot.stepping import Method, StepControl
+from jaxshoot.summation.direct import kernel_sum
 from jaxshoot.trees import constant, is_traced
 
 # Points that ride one flow together, which bounds the memory of a warp.
 PASSENGERS = 4096
+SPEED_SAMPLE = 32
 
 
 class Geodesic(eqx.Module):
@@ -64,12 +66,10 @@ class Geodesic(eqx.Module):
         return ~jnp.isnan(self.source).all(axis=1, keepdims=True)
 
     def advance(self, phase: Phase, t: Array) -> Phase:
-        ordered = self.system.ordered_for(phase.q)
-        system, (q, p, *_), span, accuracy = constant((ordered, phase, abs(t), self.accuracy))
-        speed = jnp.max(jnp.linalg.norm(jax.grad(system.hamiltonian, argnums=1)(q, p), axis=1))
-        longest = longest_step(system, span * speed)
+        system, (q, p, *_), span, accuracy = constant((self.system, phase, abs(t), self.accuracy))
+        longest = longest_step(system, span * _top_speed(system, q, p))
         control = StepControl(accuracy, longest / 4, longest)
-        return flow(ordered, phase, t, self.method, control)[0]
+        return flow(self.system, phase, t, self.method, control)[0]
 
     def _times(self, t: Any) -> Any:
         return checks.as_times(t, self.source.dtype)
@@ -79,6 +79,17 @@ class Geodesic(eqx.Module):
         if is_traced(points, self.centre):
             return points.astype(dtype) - jnp.broadcast_to(self.centre, points.shape)
         return (points.astype(np.float64) - np.asarray(self.centre)).astype(dtype)
+
+
+def _top_speed(system: ParticleSystem, q: Array, p: Array) -> Array:
+    if system.fast is None:
+        velocities = jax.grad(system.hamiltonian, argnums=1)(q, p)
+    else:
+        # This only guides the time steps, so it is not worth compiling another multipole sum.
+        strongest = jax.lax.top_k(jnp.sum(p**2, axis=1), min(len(q), SPEED_SAMPLE))[1]
+        sample = jnp.concatenate([q[strongest], q[:: -(-len(q) // SPEED_SAMPLE)]])
+        velocities = kernel_sum(system.kernel, sample, q, p)
+    return jnp.max(jnp.linalg.norm(velocities, axis=1))
 
 
 def _checked(function: Callable[..., tuple[Array, Array]], *arguments: Any) -> Array:

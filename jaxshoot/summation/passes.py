@@ -16,8 +16,8 @@ from jaxshoot.summation.chebyshev import Rule
 from jaxshoot.summation.traversal import Boxes, fold_pairs
 from jaxshoot.trees import constant
 
-# The inner nodes that a pass up or down takes at once.
-WINDOW = 32
+# The most inner nodes that a pass up or down takes at once.
+WINDOW = 48
 # A derivative moves points out of a flat box, so there no side is below this share of the longest.
 THICKNESS = 0.25
 
@@ -99,7 +99,7 @@ def _interpolation(rule: Rule, least: Array | None, points: Array) -> tuple[Arra
 
 def _windows(heap: Array) -> tuple[int, Array]:
     leaves = len(heap) // 2
-    width = min(WINDOW, leaves - 1)
+    width = min(WINDOW, max(1, leaves // 8))
     return width, jnp.asarray(tree.windows(leaves, width))
 
 

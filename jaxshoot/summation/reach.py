@@ -11,28 +11,33 @@ from jaxshoot.linalg import matmul
 from jaxshoot.summation import tiles
 
 # The distances that are tried, in radii of the box, and the directions, from its diagonal.
-DISTANCES = 1.15 * 1.09 ** np.arange(44)
+NEAREST, STRIDE = 1.15, 1.3
+DISTANCES = NEAREST * STRIDE ** np.arange(16)
 ANGLES = np.radians([0, 30, 75])
 # The rows that are summed directly, to learn the size of the fields.
 SAMPLE = 16
 # The most that momenta which cancel may tighten the sum.
-CANCELLATION = 1e-4
+CANCELLATION = 1e-6
 # The error of one interpolant, of G and of its gradient, as a share of that of the whole sum.
-SHARES = (1 / 12, 1 / 50)
+SHARES = (1 / 12, 1 / 40)
 
 
 def allowed_errors(kernel: Kernel, q: Array, p: Array, rtol: Array, atol: Array) -> Array:
     """The RMS error that G and that its gradient may have, for (N, d) points in k-d order."""
-    rows = q[(2 * np.arange(SAMPLE) + 1) * len(q) // (2 * SAMPLE)]
-    dim, unit = q.shape[1], jnp.maximum(jnp.max(jnp.abs(p)), jnp.finfo(p.dtype).tiny)
-    x, y, p = rows.T[None], q.T[None], p / unit
-    squared = tiles.squared_distances(y, x)
-    values, slopes = tiles.with_slope(kernel, squared)
-    squares = jnp.sum(tiles.field(x, y, p.T[None], values, slopes)[0] ** 2, axis=1) / SAMPLE
-    sizes = jnp.sqrt(jnp.stack([squares[:dim].sum(), squares[dim:].sum()]))
+    unit = jnp.maximum(jnp.max(jnp.abs(p)), jnp.finfo(p.dtype).tiny)
+    columns, p = q.T, p / unit
 
-    # Momenta of random sign give fields of this size for each unit of their 2-norm.
-    typical = jnp.sqrt(jnp.stack([jnp.mean(values**2), jnp.mean(4 * (slopes * squared) * slopes)]))
+    def row(x: Array) -> Array:
+        offsets = x[:, None] - columns
+        values, slopes = tiles.with_slope(kernel, sum(offset**2 for offset in offsets))
+        terms = jnp.concatenate([values[None], 2 * slopes[None] * offsets])
+        return jnp.stack(
+            [jnp.sum(terms**2, axis=1) / len(q), jnp.sum(matmul(terms, p) ** 2, axis=1)]
+        )
+
+    squares = lax.map(row, q[(2 * np.arange(SAMPLE) + 1) * len(q) // (2 * SAMPLE)]).mean(axis=0)
+    # Momenta of random sign give fields of the typical size for each unit of their 2-norm.
+    typical, sizes = jnp.sqrt(jnp.stack([squares[:, 0], squares[:, 1:].sum(axis=1)], axis=1))
     norm = jnp.linalg.norm(p)
     actual = jnp.where(norm > 0, sizes / norm, typical)
     tolerance = jnp.minimum(rtol, atol / (unit * sizes[0]))
@@ -45,26 +50,29 @@ def reaches(kernel: Kernel, degree: int, radii: Array, allowed: Array) -> Array:
 
     Along a line through the box, the error is about the first Chebyshev terms that are left out.
     """
-    nodes = chebyshev.chebpts2(degree + 3)
-    omitted = np.linalg.inv(chebyshev.chebvander(nodes, degree + 2))[-2:].astype(radii.dtype)
+    dtype, nodes = radii.dtype, chebyshev.chebpts2(degree + 3)
+    omitted = jnp.asarray(np.linalg.inv(chebyshev.chebvander(nodes, degree + 2))[-2:], dtype)
     along = nodes[:, None, None] - np.cos(ANGLES)[:, None] * DISTANCES
     across = np.broadcast_to(np.sin(ANGLES)[:, None] * DISTANCES, along.shape)
-    offsets = jnp.asarray(np.stack([along, across]).reshape(2, len(nodes), -1), radii.dtype)
-    rounding = 8 * jnp.finfo(radii.dtype).eps
-
-    def error(samples: Array) -> Array:
-        terms = jnp.abs(matmul(jnp.asarray(omitted), samples.reshape(len(nodes), -1))).sum(axis=0)
-        beyond_rounding = terms.reshape(samples.shape[1:]) - rounding * jnp.abs(samples[0])
-        return beyond_rounding.reshape(len(ANGLES), len(DISTANCES), -1).max(axis=0)
+    offsets = jnp.asarray(np.stack([along, across])[..., None], dtype)
 
     def of_chunk(radii: Array, allowed: Array) -> Array:
-        x, y = offsets[..., None] * radii[None, None, None]
+        x, y = offsets * radii.reshape(1, 1, 1, 1, -1)
         values, slopes = tiles.with_slope(kernel, x**2 + y**2)
-        of_gradient = 2 * jnp.maximum(error(slopes * x), error(slopes * y))
-        fails = (error(values) > allowed[None, :, 0]) | (of_gradient > allowed[None, :, 1])
-        further = jnp.asarray(np.append(DISTANCES[1:], np.inf)[:, None], radii.dtype)
-        return jnp.where(
-            radii > 0, radii * jnp.where(fails, further, DISTANCES[0].item()).max(0), 0
-        )
+        samples = jnp.stack([values, 2 * slopes * x, 2 * slopes * y], axis=1)
+        terms = jnp.abs(matmul(omitted, samples.reshape(len(nodes), -1))).sum(axis=0)
+        errors = terms.reshape(samples.shape[1:]) - 8 * jnp.finfo(dtype).eps * jnp.abs(samples[-1])
+        limits = allowed.T[np.array([0, 1, 1]), None, None] + jnp.finfo(dtype).tiny
+        return _last_crossing(jnp.max(errors / limits, axis=(0, 1)))
 
-    return lax.stop_gradient(map_chunks(of_chunk, radii, allowed, size=128))
+    steps = map_chunks(of_chunk, radii, allowed, size=64)
+    return jnp.where(radii > 0, radii * NEAREST * STRIDE**steps, 0)
+
+
+def _last_crossing(excess: Array) -> Array:
+    """The fractional row after which each column stays below 1, if its logarithm is linear."""
+    logs = jnp.log(jnp.clip(excess, 1e-3, 1e30))
+    here, further = logs[:-1], logs[1:]
+    rows = jnp.arange(len(here), dtype=logs.dtype)[:, None]
+    crossings = jnp.where(here > 0, rows + here / (here - jnp.minimum(further, 0)), 0)
+    return jnp.where(logs[-1] > 0, jnp.inf, crossings.max(axis=0))
