@@ -42,6 +42,21 @@ def _sum_over_pairs(kernel: Kernel, q: Array, p: Array) -> Array:
     return jnp.sum(p * kernel_sum(kernel, q, q, p))
 
 
+def _half_gradient(arguments: tuple[Kernel, Array, Array]) -> tuple[Array, Array]:
+    kernel, q, p = arguments
+
+    def rows(q_i: Array, p_i: Array) -> Array:
+        return jnp.sum(p_i * _tile_sum(kernel, q, p, q_i))
+
+    return map_chunks(jax.grad(rows, argnums=(0, 1)), q, p, size=_tile_rows(len(q)))
+
+
+# `jax.grad` strips a loop of the kernel's own derivative rules, and the next derivative is then NaN
+# at r = 0. It leaves a function that has a rule alone.
+_sealed_half_gradient = eqx.filter_custom_jvp(_half_gradient)
+_sealed_half_gradient.def_jvp(partial(eqx.filter_jvp, _half_gradient))
+
+
 @eqx.filter_custom_jvp
 def _quadratic_form(arguments: tuple[Kernel, Array, Array]) -> Array:
     return _sum_over_pairs(*arguments)
@@ -54,11 +69,8 @@ def _quadratic_form_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     That halves the work of autodiff, and each tile then owns its rows of the gradient.
     """
     ((kernel, q, p),), ((dkernel, dq, dp),) = primals, tangents
-
-    def rows(q_i: Array, p_i: Array) -> Array:
-        return jnp.sum(p_i * _tile_sum(kernel, q, p, q_i))
-
-    by_q, by_p = map_chunks(jax.grad(rows, argnums=(0, 1)), q, p, size=_tile_rows(len(q)))
+    is_tiled = len(q) > _tile_rows(len(q))
+    by_q, by_p = (_sealed_half_gradient if is_tiled else _half_gradient)((kernel, q, p))
     value = jnp.sum(p * by_p)
     tangent = jnp.zeros_like(value)
     for gradient, change in ((by_q, dq), (by_p, dp)):
