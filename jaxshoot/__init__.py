@@ -18,6 +18,7 @@ __all__ = [
     "Gradient",
     "InputError",
     "Kernel",
+    "Landmarks",
     "Match",
     "Matern",
     "Newton",
@@ -28,8 +29,10 @@ __all__ = [
     "compare",
     "hamiltonian",
     "match",
+    "read",
     "shapes",
     "shoot",
+    "write",
 ]
 
 # The names load on first use, so that `jaxshoot --help` does not wait for JAX.
@@ -43,6 +46,7 @@ _MODULES = {
     "Gradient": "solvers.gradient",
     "InputError": "errors",
     "Kernel": "kernels.base",
+    "Landmarks": "io",
     "Match": "result",
     "Matern": "kernels.matern",
     "Newton": "solvers.newton",
@@ -53,13 +57,16 @@ _MODULES = {
     "compare": "comparison",
     "hamiltonian": "shooting",
     "match": "matching",
+    "read": "io",
     "shoot": "shooting",
+    "write": "io",
 }
 
 if TYPE_CHECKING:
     from jaxshoot import shapes
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
+    from jaxshoot.io import Landmarks, read, write
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel
     from jaxshoot.kernels.matern import Matern, Sobolev
     from jaxshoot.matching import match

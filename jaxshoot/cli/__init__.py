@@ -9,7 +9,9 @@ import click
 
 from jaxshoot import __version__
 from jaxshoot.cli.compare import compare
+from jaxshoot.cli.convert import convert
 from jaxshoot.cli.demo import demo
+from jaxshoot.cli.info import info
 from jaxshoot.cli.match import match
 from jaxshoot.errors import InputError
 
@@ -28,7 +30,7 @@ class Verbs(click.Group):
 
 @click.group(
     cls=Verbs,
-    commands=[demo, match, compare],
+    commands=[demo, match, compare, info, convert],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="jaxshoot")

@@ -2,34 +2,70 @@
 
 import io
 import math
+import warnings
 from tokenize import TokenError
 
 import numpy as np
 from numpy.lib import format as npy_format
 
 from jaxshoot.errors import InputError
+from jaxshoot.io import limits
+from jaxshoot.io.record import Landmarks
+from jaxshoot.io.request import Request
+
+DAMAGE = (ValueError, SyntaxError, TypeError, TokenError, RecursionError, MemoryError, IndexError)
 
 
 def recognises(data: bytes) -> bool:
     return data.startswith(npy_format.MAGIC_PREFIX)
 
 
-def parse(data: bytes) -> np.ndarray:
-    """Unlike `np.load`, this never allocates the size that a header merely claims."""
+def parse(data: bytes, request: Request) -> Landmarks:
+    return Landmarks(as_points(array(data), request))
+
+
+def array(data: bytes) -> np.ndarray | None:
+    """None for a pickle. Unlike `np.load`, this never allocates what a header merely claims."""
     file = io.BytesIO(data)
     try:
         first_version = npy_format.read_magic(file) == (1, 0)
         read = (
             npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
         )
-        shape, column_major, dtype = read(file)
-    except (ValueError, SyntaxError, TypeError, TokenError):
+        with warnings.catch_warnings(action="ignore"):
+            shape, column_major, dtype = read(file)
+        if dtype.hasobject:
+            return None
+        if min(shape, default=0) < 0:
+            raise ValueError
+        is_whole = math.prod(shape) * dtype.itemsize <= len(data) - file.tell()
+        if is_whole:
+            values = np.frombuffer(data, dtype, count=math.prod(shape), offset=file.tell())
+            return values.reshape(shape, order="F" if column_major else "C")
+    except (*DAMAGE, OverflowError):
         raise InputError("its .npy header is damaged. Save it again with numpy.save.") from None
-    if dtype.kind not in "iuf":
-        raise InputError(f"it holds {dtype}, not real numbers. Save an (N, d) array of floats.")
-    if len(shape) < 2 or math.prod(shape[:-2]) != 1 or min(shape) < 1:
-        raise InputError(f"its array has shape {shape}. Save one shape, as an (N, d) array.")
-    if math.prod(shape) * dtype.itemsize > len(data) - file.tell():
-        raise InputError(f"it is cut short: its header promises shape {shape}. Save it again.")
-    values = np.frombuffer(data, dtype, count=math.prod(shape), offset=file.tell())
-    return values.reshape(shape[-2:], order="F" if column_major else "C").astype(float)
+    raise InputError(f"it is cut short: its header promises shape {shape}. Save it again.")
+
+
+def as_points(values: np.ndarray | None, request: Request) -> np.ndarray:
+    if values is None or values.dtype.kind not in "iuf":
+        kind = "pickled objects" if values is None else values.dtype
+        raise InputError(f"it holds {kind}, not real numbers. Save an array of floats.")
+    if values.ndim < 2 or math.prod(values.shape[:-3]) != 1 or not values.size:
+        raise InputError(f"its array has shape {values.shape}. Save it as (N, d) or (S, N, d).")
+    limits.require_bytes(8 * values.size, limits.MAX_ARRAY_BYTES)
+    count, dim = values.shape[-2:]
+    if values.ndim == 2 and request.dim in (2, 3) and dim > 3 and dim % request.dim == 0:
+        return values.reshape(count, -1, request.dim)
+    if count <= 3 < dim != request.dim:
+        request.warn(
+            f"its shape {values.shape} means {count} landmark(s) in {dim} dimensions. If it does "
+            "not, save it with its axes in the order (S, N, d)."
+        )
+    return values.reshape(-1, count, dim)
+
+
+def dump(landmarks: Landmarks) -> bytes:
+    file = io.BytesIO()
+    np.save(file, landmarks.points[0] if len(landmarks) == 1 else landmarks.points)
+    return file.getvalue()

@@ -2,11 +2,10 @@
 
 import re
 
-import numpy as np
-
 from jaxshoot.errors import InputError
-from jaxshoot.io import cells, text
+from jaxshoot.io import cells
 from jaxshoot.io.cells import Row
+from jaxshoot.io.record import Landmarks
 
 # A heading such as "x", "X (mm)", "x_px" or "Position X".
 AXIS = re.compile(
@@ -19,12 +18,12 @@ SUMMARY_LABELS = {"total", "sum", "mean", "average"}
 NAME_THE_COLUMNS = "Add a header that names the coordinate columns x, y and, in 3-D, z."
 
 
-def parse(data: bytes) -> np.ndarray:
-    header, body = _header_and_body(cells.split(text.lines(data)))
+def parse(lines: list[str], request: object) -> Landmarks:
+    header, body = _header_and_body(cells.split(lines))
     if summary := SUMMARY_LABELS.intersection(cell.lower() for cell in body[-1].cells):
         raise InputError(f"line {body[-1].line} is a {min(summary)}, not a landmark. Delete it.")
     columns = _named_columns(header, body) or _numeric_columns(header, body)
-    return np.array([[cells.number(row.cells[c], row.line) for c in columns] for row in body])
+    return Landmarks([[cells.number(row.cells[c], row.line) for c in columns] for row in body])
 
 
 def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from jaxshoot.errors import InputError
+from jaxshoot.io import limits
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 MARKS = (
@@ -13,16 +14,28 @@ MARKS = (
 )
 # Control characters that no text file has, and the start of a zip archive.
 BINARY = re.compile("[\x00-\x08]|\\APK\x03")
+# No-break spaces and full-width digits, which become plain ones. Names keep all other letters.
+WIDE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000\uff01-\uff5e]+")
+# A byte-order mark turns up inside files that were joined end to end.
+INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+# A minus sign, or a dash that a word processor put in its place.
+MINUS = re.compile(r"−|(?<!\w)[‐‑‒–](?=[.,]?\d)")
 
 
-def lines(data: bytes) -> list[str]:
-    """The lines, in any usual encoding and with any line ends."""
+def decode(data: bytes) -> str:
+    """The text, from any usual encoding, with LF for every line end."""
     text = _decode(data)
     if BINARY.search(text):
-        raise InputError("it is neither text nor a .npy file. Export it as CSV.")
-    # Normalising turns no-break spaces and full-width digits into plain ones.
-    text = unicodedata.normalize("NFKC", text).replace("−", "-").rstrip("\x1a")
-    return re.split("\r\n|\r|\n", text)
+        raise InputError("it is neither text nor a known kind of binary file. Export it as CSV.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def lines(text: str) -> list[str]:
+    limits.require_count(text.count("\n"), limits.MAX_LINES, "lines")
+    if not text.isascii():
+        text = WIDE.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+        text = MINUS.sub("-", INVISIBLE.sub("", text))
+    return text.split("\n")
 
 
 def _decode(data: bytes) -> str:

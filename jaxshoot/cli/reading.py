@@ -1,0 +1,150 @@
+"""How every verb reads its files: FILE or FILE:SPECIMEN, and the options that settle a doubt."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxshoot.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxshoot.io import Landmarks
+
+# The keyword arguments of `read`.
+Reading = Mapping[str, Any]
+
+
+def _gathered(verb: Callable) -> Callable:
+    @functools.wraps(verb)
+    def with_reading(**given: Any) -> Any:
+        reading = {name: given.pop(name) for name in ("dim", "columns", "missing", "space")}
+        return verb(reading=reading, **given)
+
+    return with_reading
+
+
+# They reach the verb as one argument, `reading`.
+READ_OPTIONS = (
+    click.option(
+        "--dim", type=click.IntRange(1), metavar="D", help="2 or 3, for a file that does not say."
+    ),
+    click.option(
+        "--columns",
+        metavar="LIST",
+        help="A table's coordinate columns, by heading or from 1: east,north or 2,3 or 3-46.",
+    ),
+    click.option(
+        "--missing", type=float, metavar="VALUE", help="The number that marks a missing landmark."
+    ),
+    click.option(
+        "--space",
+        type=click.Choice(["RAS", "LPS"], case_sensitive=False),
+        default="RAS",
+        show_default=True,
+        help="The coordinate system that 3D Slicer's markups are read into.",
+    ),
+    _gathered,
+)
+
+
+def collection(spec: str, reading: Reading) -> Landmarks:
+    """All that FILE holds, or one specimen for FILE:SPECIMEN."""
+    from jaxshoot.io import read
+
+    path, specimen = _split(spec)
+    with plain_warnings():
+        landmarks = read(path, **reading)
+    return landmarks if specimen is None else landmarks[_position(landmarks, path, specimen)]
+
+
+def one_shape(spec: str, reading: Reading) -> Landmarks:
+    landmarks = collection(spec, reading)
+    if len(landmarks) > 1:
+        raise InputError(f"{spec} holds {len(landmarks)} specimens. {_how(landmarks, spec)}")
+    return landmarks
+
+
+def path_of(spec: str) -> Path:
+    return _split(spec)[0]
+
+
+def require_writable(path: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuse before the work, so that none is lost. An input is a path, or FILE:SPECIMEN."""
+    if not os.path.isdir(path.parent):  # noqa: PTH112
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Make it first.")
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"Cannot write {path}: it is a folder. Name a file in it.")
+    others = [other for other in (path_of(str(each)) for each in inputs) if _exists(other)]
+    if _exists(path) and any(map(path.samefile, others)):
+        raise InputError(f"Cannot write {path}: it is one of the inputs. Choose another name.")
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each warning as one line on standard error, and once in a run."""
+    context = click.get_current_context(silent=True)
+    shown = context.meta.setdefault(__name__, set()) if context else set()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for message in (str(warning.message) for warning in caught):
+        if message not in shown:
+            click.echo(f"Warning: {message}", err=True)
+            shown.add(message)
+
+
+def _exists(path: str | Path) -> bool:
+    """Unlike `Path.exists`, this does not raise on a name that is too long."""
+    return os.path.exists(path)  # noqa: PTH110
+
+
+def _split(spec: str) -> tuple[Path, str | None]:
+    """The longest start that is a file wins, so both a path and a name may have colons."""
+    spec = str(spec)
+    if not _exists(spec):
+        for colon in reversed([found.start() for found in re.finditer(":", spec)]):
+            if os.path.isfile(spec[:colon]):  # noqa: PTH113
+                return Path(spec[:colon]), spec[colon + 1 :]
+    return Path(spec), None
+
+
+def _position(landmarks: Landmarks, path: Path, specimen: str) -> int:
+    """A name wins over a number. '#3' is the third, whatever the names."""
+    from jaxshoot.io.wording import listed
+
+    named = [index for index, name in enumerate(landmarks.names) if name == specimen]
+    digits = re.fullmatch(r"#?([0-9]{1,18})", specimen)
+    numbered = int(digits[1]) - 1 if digits and 0 < int(digits[1]) <= len(landmarks) else None
+    if numbered is not None and (specimen.startswith("#") or not named):
+        return numbered
+    if len(named) > 1:
+        raise InputError(
+            f"In {path}, specimens {listed([index + 1 for index in named])} are all named "
+            f"{specimen!r}. Pick one by its number, as in {path}:#{named[0] + 1}."
+        )
+    if not named:
+        raise InputError(f"{path} has no specimen {specimen!r}. {_how(landmarks, path)}")
+    if numbered not in (None, named[0]):
+        click.echo(
+            f"Warning: {path}: took the specimen named {specimen!r}, which is number "
+            f"{named[0] + 1}. For number {specimen}, write {path}:#{specimen}.",
+            err=True,
+        )
+    return named[0]
+
+
+def _how(landmarks: Landmarks, path: str | Path) -> str:
+    from jaxshoot.io.wording import listed
+
+    return (
+        f"Pick one as {path}:NAME, or by its number, from {path}:#1 to #{len(landmarks)}. "
+        f"The names are {listed(landmarks.names, 3)}."
+    )

@@ -1,0 +1,95 @@
+"""Numbers, as people write them."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from jaxshoot.errors import InputError
+from jaxshoot.io.request import Request
+from jaxshoot.io.wording import quoted
+
+MISSING = {"", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none"}
+NUMBER = re.compile(r"[+-]?((\d++([.,]\d*+)?|[.,]\d++)(e[+-]?\d++)?|inf|infinity)", re.IGNORECASE)
+# "1,234" is either a thousand and more, or one and a bit.
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def is_number(word: str) -> bool:
+    return NUMBER.fullmatch(word) is not None
+
+
+def is_missing(word: str) -> bool:
+    return word.lower() in MISSING
+
+
+def is_coordinate(word: str) -> bool:
+    return is_number(word) or is_missing(word)
+
+
+def count(word: str, place: str) -> int:
+    """A count that a file claims: compare it with what is there, and never allocate from it."""
+    if not re.fullmatch(r"\+?\d{1,18}", word):
+        raise InputError(f"{place} has {quoted(word)} where a count should be. Correct it.")
+    return int(word)
+
+
+def coordinates(words: Sequence[str], place: Callable[[int], str], request: Request) -> np.ndarray:
+    """The words as numbers, with NaN for the missing. `place(i)` says where word i stands."""
+    joined = "".join(words)
+    plain = [word.replace(",", ".") for word in words] if "," in joined else words
+    values = _floats(plain) if "_" not in joined else None
+    if values is None or np.isinf(values).any():
+        index = next(i for i, word in enumerate(words) if not _is_finite_or_missing(word))
+        raise InputError(
+            f"{place(index)} has {quoted(words[index])} where a coordinate should be. Write a "
+            "plain number, with no unit or thousands separator, or NA for a missing landmark."
+        )
+    if "," in joined and "." in joined:
+        _refuse_mixed_marks(words, place)
+    elif "," in joined or "." in joined:
+        _doubt_thousands(words, values, place, request)
+    return values
+
+
+def _floats(words: Sequence[str]) -> np.ndarray | None:
+    with suppress(ValueError):
+        return np.fromiter(map(float, words), float, len(words))
+    with suppress(ValueError):
+        return np.array([math.nan if word.lower() in MISSING else float(word) for word in words])
+    return None
+
+
+def _is_finite_or_missing(word: str) -> bool:
+    return is_missing(word) or (is_number(word) and math.isfinite(float(word.replace(",", "."))))
+
+
+def _refuse_mixed_marks(words: Sequence[str], place: Callable[[int], str]) -> None:
+    """Files that were joined may mix decimal marks. But one mark may also group thousands."""
+    for mark in ",.":
+        marked = [index for index, word in enumerate(words) if mark in word]
+        if all(GROUPED.fullmatch(words[index]) for index in marked):
+            raise InputError(
+                f"{place(marked[0])} has {words[marked[0]]!r}, and other numbers have another "
+                "decimal mark. Save the numbers with one mark, and no thousands separator."
+            )
+
+
+def _doubt_thousands(
+    words: Sequence[str], values: np.ndarray, place: Callable[[int], str], request: Request
+) -> None:
+    """Pixel coordinates such as 987 and 1,234 show themselves by the gap between the two kinds."""
+    marked = []
+    for index, word in enumerate(words):
+        if "," in word or "." in word:
+            if not GROUPED.fullmatch(word):
+                return
+            marked.append(index)
+    largest = np.nanmax(np.abs(values))
+    if 10 * np.abs(values[marked]).max() < largest < 1000:
+        request.warn(
+            f"{place(marked[0])} has {words[marked[0]]!r}, which was read as {values[marked[0]]}. "
+            "If that mark separates thousands, save the numbers without it."
+        )

@@ -1,0 +1,111 @@
+"""`read`, and the checks that every format shares."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from jaxshoot.errors import InputError
+from jaxshoot.io import formats, limits, npy, npz, rows
+from jaxshoot.io.record import DefaultName, Landmarks
+from jaxshoot.io.request import Request
+from jaxshoot.io.wording import option, specimen
+
+# What programs write for a missing landmark, and no real one has in every coordinate.
+USUAL_MARKERS = (-999, -9999, 9999, -99999, 99999)
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    dim: int | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    missing: float | None = None,
+    space: str = "RAS",
+) -> Landmarks:
+    """Read landmarks, or a mesh. The file's content decides its format.
+
+    Args:
+        path: a TPS, NTS, Morphologika, 3D Slicer, .pts, CSV, .npy, .npz or mesh file.
+        dim: 2 or 3, for a file that does not say which. 2 also drops a z that is all zero.
+        columns: the coordinate columns of a table, in order: headings, numbers from 1, or ranges
+            such as "3-46". Other formats ignore it.
+        missing: a landmark is missing if all its coordinates have this value.
+        space: "RAS" or "LPS", the coordinate system that 3D Slicer's markups are read into.
+
+    Raises:
+        InputError: if the file is broken, or could be read in two ways.
+    """
+    path, request = Path(path), Request(dim, columns, missing, str(space).upper())
+    with naming(path):
+        landmarks = formats.parse(contents(path), request)
+        points = _with_whole_rows(_in_dimension(landmarks.points, dim), landmarks.names, request)
+    for message in request.warnings:
+        warnings.warn(f"{path}: {message}", stacklevel=2)
+    is_unnamed = len(landmarks) == 1 and type(landmarks.names[0]) is DefaultName
+    names = [DefaultName(path.stem.removesuffix(".mrk"))] if is_unnamed else landmarks.names
+    return replace(landmarks, points=points, names=names)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name in front of whatever goes wrong."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+
+
+def contents(path: Path) -> bytes:
+    with path.open("rb") as file:
+        start = file.peek(8)
+        is_array = npy.recognises(start) or npz.recognises(start)
+        limit = limits.MAX_ARRAY_BYTES if is_array else limits.MAX_BYTES
+        size = os.fstat(file.fileno()).st_size
+        limits.require_bytes(size, limit)
+        data = file.read(size or limit + 1)  # a pipe has no size
+    limits.require_bytes(len(data), limit)
+    return data
+
+
+def _in_dimension(points: np.ndarray, dim: int | None) -> np.ndarray:
+    found = points.shape[2]
+    if dim in (None, found):
+        return points
+    if (dim, found) == (2, 3) and not np.nan_to_num(points[..., 2]).any():
+        return points[..., :2]
+    raise InputError(f"its points are {found}-D. Leave out {option('dim', dim)}.")
+
+
+def _with_whole_rows(points: np.ndarray, names: Sequence[str], request: Request) -> np.ndarray:
+    def first(flags: np.ndarray) -> str:
+        index, landmark = map(int, np.unravel_index(flags.argmax(), flags.shape))
+        name = "" if type(names[index]) is DefaultName else names[index]
+        return f"landmark {landmark + 1} of {specimen(index, name)}"
+
+    if np.isinf(points).any():
+        place = first(np.isinf(points).any(axis=2))
+        raise InputError(f"{place} is infinite. Correct it, or make it NaN if it is missing.")
+    if request.missing is not None:
+        points = rows.mark_missing(points, request.missing)
+    elif points.shape[2] > 1:
+        for marker in USUAL_MARKERS:
+            if (points[..., 0] == marker).any() and (at := (points == marker).all(axis=2)).any():
+                request.warn(
+                    f"{first(at)} is {marker} in every coordinate. If that means missing, give "
+                    f"{option('missing', marker)}."
+                )
+    gaps = np.isnan(points)
+    if gaps.any() and (partial := gaps.any(axis=2) & ~gaps.all(axis=2)).any():
+        request.warn(
+            f"{partial.sum()} landmark(s) lack only some coordinates, and were read as missing. "
+            f"The first is {first(partial)}."
+        )
+        points = np.where(partial[..., None], np.nan, points)
+    return points

@@ -1,0 +1,149 @@
+"""What a file holds."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from jaxshoot.errors import InputError
+from jaxshoot.io.wording import listed
+
+SPACES = ("RAS", "LPS")
+
+
+class DefaultName(str):
+    """The name of a specimen that was given none. It is not worth writing to a file."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Landmarks:
+    """S specimens, each of N landmarks in d dimensions.
+
+    Attributes:
+        points: (S, N, d) in float64, read-only. A missing landmark is a row of NaN.
+        names: S strings; "1", "2", ... if none were given.
+        landmark_names: N strings, or None.
+        labels: the S strings of each column of group labels, by its heading.
+        faces: (F, k) indices of the corners of a mesh's faces, or None. A face with fewer than
+            k corners repeats its last.
+        space: "RAS" or "LPS" for points from 3D Slicer, or None.
+
+    `landmarks["name"]` and `landmarks[0]` are one specimen, with S = 1.
+    """
+
+    points: np.ndarray
+    names: tuple[str, ...]
+    landmark_names: tuple[str, ...] | None
+    labels: Mapping[str, tuple[str, ...]]
+    faces: np.ndarray | None
+    space: str | None
+
+    def __init__(
+        self,
+        points: Any,
+        names: Iterable[Any] | None = None,
+        landmark_names: Iterable[Any] | None = None,
+        labels: Mapping[str, Iterable[Any]] | None = None,
+        faces: Any = None,
+        space: str | None = None,
+    ) -> None:
+        points = _as_points(points)
+        specimens, count, _ = points.shape
+        if names is None:
+            names = map(DefaultName, range(1, specimens + 1))
+        if landmark_names is not None:
+            landmark_names = _strings("landmark_names", landmark_names, count)
+        if not isinstance(labels, Mapping | None):
+            raise InputError("labels must map headings to columns, as in {'species': [...]}.")
+        columns = {
+            str(heading): _strings(f"labels[{heading!r}]", column, specimens)
+            for heading, column in (labels or {}).items()
+        }
+        if space not in (None, *SPACES):
+            raise InputError(f"space must be 'RAS', 'LPS' or None, not {space!r}.")
+        vars(self).update(
+            points=points,
+            names=_strings("names", names, specimens),
+            landmark_names=landmark_names,
+            labels=MappingProxyType(columns),
+            faces=None if faces is None else _as_faces(faces, count),
+            space=space,
+        )
+
+    def with_points(self, points: Any) -> "Landmarks":
+        """The same names, labels and faces, on other points."""
+        return replace(self, points=points)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, specimen: int | str) -> "Landmarks":
+        if isinstance(specimen, str):
+            specimen = self._index(specimen)
+        elif not -len(self) <= specimen < len(self):
+            raise IndexError(f"There is no specimen {specimen} among {len(self)}, counted from 0.")
+        return replace(
+            self,
+            points=self.points[specimen],
+            names=[self.names[specimen]],
+            labels={heading: [column[specimen]] for heading, column in self.labels.items()},
+        )
+
+    def __repr__(self) -> str:
+        labels = f", labels: {listed(self.labels)}" if self.labels else ""
+        faces = "" if self.faces is None else f", {len(self.faces)} faces"
+        return f"Landmarks(points {self.points.shape}, names: {listed(self.names)}{labels}{faces})"
+
+    def __reduce__(self) -> tuple:
+        fields = vars(self) | {"labels": dict(self.labels)}
+        return Landmarks, tuple(fields.values())
+
+    def _index(self, name: str) -> int:
+        if (count := self.names.count(name)) == 1:
+            return self.names.index(name)
+        if count:
+            raise InputError(f"{count} specimens are named {name!r}. Pick one by its number.")
+        raise InputError(f"No specimen is named {name!r}. The names are {listed(self.names)}.")
+
+
+def _as_points(values: Any) -> np.ndarray:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        points = np.ma.filled(np.ma.array(values, dtype=float, copy=True, order="C"), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"points must be real numbers, in rows of equal length: {error}") from None
+    if points.ndim not in (2, 3) or not points.size:
+        raise InputError(f"points must have shape (N, d) or (S, N, d), not {points.shape}.")
+    points = np.asarray(points)
+    points.flags.writeable = False
+    return points.reshape(-1, *points.shape[-2:])
+
+
+def _strings(what: str, values: Iterable[Any], count: int) -> tuple[str, ...]:
+    values = [values] if isinstance(values, str) else values
+    strings = tuple(value if type(value) is DefaultName else str(value) for value in values)
+    if len(strings) != count:
+        raise InputError(f"{what} has {len(strings)} entries, but the points need {count}.")
+    return strings
+
+
+def _as_faces(values: Any, count: int) -> np.ndarray:
+    try:
+        faces = np.asarray(values)
+    except ValueError:
+        faces = np.empty(0)
+    if faces.ndim != 2 or faces.shape[1] < 3 or faces.dtype.kind not in "iu":
+        raise InputError("faces must be an (F, k) array of integers, with k at least 3.")
+    if faces.size and not 0 <= faces.min() <= faces.max() < count:
+        raise InputError(
+            f"the faces name vertices {faces.min()} to {faces.max()}, but the vertices are 0 to "
+            f"{count - 1}. Give the faces with their own vertices."
+        )
+    faces = faces.astype(np.int64)
+    faces.flags.writeable = False
+    return faces

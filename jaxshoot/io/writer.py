@@ -1,0 +1,57 @@
+"""`write`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxshoot.errors import InputError
+from jaxshoot.io import formats
+from jaxshoot.io.atomic import replacing
+from jaxshoot.io.record import Landmarks
+
+
+def write(
+    path: str | os.PathLike[str],
+    landmarks: Any,
+    *,
+    names: Iterable[str] | None = None,
+    landmark_names: Iterable[str] | None = None,
+    labels: Mapping[str, Iterable[Any]] | None = None,
+    faces: Any = None,
+) -> None:
+    """Write landmarks, or a mesh, in the format that the extension names.
+
+    The file is replaced whole or not at all. What its format has no place for is left out.
+
+    Args:
+        path: ends in .csv, .tsv, .tps, .mrk.json, .npz, .npy, .ply, .obj, .stl or .vtk.
+        landmarks: a `Landmarks`, or an (N, d) or (S, N, d) array with NaN rows where missing.
+        names, landmark_names, labels, faces: as in `Landmarks`, whose own they replace.
+    """
+    path = Path(path)
+    require_format(path)
+    given = {"names": names, "landmark_names": landmark_names, "labels": labels, "faces": faces}
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    try:
+        if isinstance(landmarks, Landmarks):
+            landmarks = replace(landmarks, **changes)
+        else:
+            landmarks = Landmarks(landmarks, **changes)
+        points = landmarks.points
+        if not (np.isfinite(points).all(axis=2) | np.isnan(points).all(axis=2)).all():
+            raise InputError("each landmark must be finite, or NaN in every coordinate.")
+        data = formats.WRITERS[path.suffix.lower()](landmarks)
+    except InputError as error:
+        raise InputError(f"Cannot write {path}: {error}") from None
+    with replacing(path) as file:
+        file.write(data)
+
+
+def require_format(path: Path) -> None:
+    if path.suffix.lower() not in formats.WRITERS:
+        *others, last = formats.WRITERS
+        raise InputError(f"Cannot write {path}: end the name in {', '.join(others)} or {last}.")
