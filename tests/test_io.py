@@ -99,6 +99,7 @@ def test_doubtful_files_are_refused_by_name(read, content, cause):
         read(content)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("whole", [npy(POINTS), (b" ,X,Y\n1,1.5,-2\n2,30,4.25\n")])
 def test_damage_gives_numbers_or_our_own_error(read, whole):
     rng, refused = np.random.default_rng(0), 0

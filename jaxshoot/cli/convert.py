@@ -18,10 +18,23 @@ def convert(file: str, out: Path, reading: Reading) -> None:
     The end of OUT names the format: .csv, .tsv, .tps, .mrk.json, .npz, .npy, .ply, .obj, .stl or
     .vtk. FILE:NAME or FILE:NUMBER takes one specimen from a collection.
     """
-    from jaxshoot.io import writer
+    from jaxshoot.io import formats, writer
+    from jaxshoot.io.record import DefaultName
 
     writer.require_format(out)
     require_writable(out, [file])
     landmarks = collection(file, reading)
     writer.write(out, landmarks)
+    held = {
+        "names": any(type(name) is not DefaultName for name in landmarks.names),
+        "landmark_names": landmarks.landmark_names,
+        "labels": landmarks.labels,
+        "faces": landmarks.faces is not None,
+    }
+    kept = formats.WRITERS[out.suffix.lower()].keeps
+    if lost := [field.replace("_", " ") for field in held if held[field] and field not in kept]:
+        click.echo(
+            f"Warning: {out} has no place for the {' or the '.join(lost)}. An .npz file keeps all.",
+            err=True,
+        )
     click.echo(f"Saved {out}", err=True)

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from jaxshoot.errors import InputError
+from jaxshoot.io.groups import read_groups
 from jaxshoot.io.reader import read
 from jaxshoot.io.record import Landmarks
 from jaxshoot.io.writer import write
 
-__all__ = ["Landmarks", "read", "write"]
+__all__ = ["Landmarks", "read", "read_groups", "write"]
 
 
 def read_shape(path: Path) -> np.ndarray:

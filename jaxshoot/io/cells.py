@@ -1,80 +1,98 @@
-"""Split delimited text into cells, and read a cell as a number."""
+"""Split delimited text into cells."""
 
 import csv
-import math
 import re
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import islice
 
 from jaxshoot.errors import InputError
+from jaxshoot.io import headings, limits
 
 # In order of preference: a comma may be a decimal mark, and a space may be padding.
 DELIMITERS = ("\t", ";", "|", ",", " ")
-MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none"}
-NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
-COMMENT = re.compile(r"\s*#([\s#]|(?!n/a)[^\d!?]*$)", re.IGNORECASE)
+COMMENT = re.compile(r"\s*+#([\s#]|(?!n/a)[^\d!?]*+$)", re.IGNORECASE)
+QUOTED = re.compile(r'"[^"]*+"')
 # Two numbers with decimal commas, apart by spaces, as in "1,5 2,5".
-SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d+ +[+-]?\d+,\d")
+SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d++ ++[+-]?\d++,\d")
+SAMPLE_LINES = 200
+LINES_IN_A_CELL = 20
+
+# The number of a line, and its cells.
+Row = tuple[int, tuple[str, ...]]
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-def split(lines: list[str]) -> list[Row]:
+def split(lines: list[str], delimiter: str | None = None) -> list[Row]:
     """The rows, without blank lines and comments."""
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    if numbered and numbered[0][1].lower().startswith("sep="):
+    if numbered and numbered[0][1].lower().lstrip('"').startswith("sep="):
         del numbered[0]
-    numbered = [(number, line) for number, line in numbered if not _is_comment(line)]
-    delimiter = _delimiter([line for _, line in numbered])
-    return [Row(number, _cells(number, line, delimiter)) for number, line in numbered]
-
-
-def is_number(cell: str) -> bool:
-    return NUMBER.fullmatch(cell) is not None
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
-
-
-def number(cell: str, line: int) -> float:
-    if is_missing(cell):
-        return math.nan
-    if not is_number(cell):
-        raise InputError(
-            f"line {line} has {cell[:40]!r} where a coordinate should be. Write a plain number, "
-            "with no unit or thousands separator, or NA for a missing landmark."
-        )
-    return float(cell.replace(",", "."))
+    numbered = [pair for pair in numbered if "#" not in pair[1] or not _is_comment(pair[1])]
+    delimiter = delimiter or _delimiter([line for _, line in numbered[:SAMPLE_LINES]])
+    if delimiter != " ":
+        count = sum(line.count(delimiter) + 1 for _, line in numbered)
+    else:
+        count = sum(len(line.split(maxsplit=limits.MAX_CELLS)) for _, line in numbered)
+    limits.require_count(count, limits.MAX_CELLS, "cells")
+    return list(_rows(numbered, delimiter))
 
 
 def _is_comment(line: str) -> bool:
     """A '#' may also begin a header ('# x y'), a label ('#1') or a spreadsheet's error."""
-    words = re.split(r"[\s,;|#]+", line.lower())
-    is_header = {"x", "y"} <= set(words) and sum(len(word) > 1 for word in words) <= 1
-    return COMMENT.match(line) is not None and not is_header
+    if not COMMENT.match(line):
+        return False
+    words = [word for word in re.split(r"[\s,;|#]+", line.lower(), maxsplit=10**5) if word]
+    others = [word for word in words if len(word) > 1 and not headings.has_role(word)]
+    names_axes = {"x", "y"} <= set(words) or {"x1", "y1"} <= set(words)
+    return not names_axes or sum(not re.fullmatch(r"[xyz]\d+", word) for word in others) > 1
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The first delimiter that most lines of numbers have."""
-    sample = [line for line in lines[:200] if re.search(r"\d", line)]
+    """Of the delimiters that most lines of numbers have, the header's, or else the first."""
+    sample = [QUOTED.sub("q", line) for line in lines if re.search(r"\d", line)]
     counts = Counter(mark for line in sample for mark in DELIMITERS if mark in line.strip())
     if any(SPACED_DECIMAL_COMMAS.search(line) for line in sample[-3:]):
         del counts[","]
     if any(re.search(r"[,;]\t", line) for line in sample[-3:]):
         del counts["\t"]
-    return next((mark for mark in DELIMITERS if 2 * counts[mark] > len(sample)), ",")
+    common = [mark for mark in DELIMITERS if 2 * counts[mark] > len(sample)]
+    for line in lines[:20]:
+        for mark in common or DELIMITERS[:-1]:
+            parts = [part.strip(' "') for part in line.split(mark, 100)]
+            # A title may have "x" and "y" among its words.
+            if mark != " " and headings.names_coordinates(parts, at_least=2):
+                return mark
+    return common[0] if common else ","
 
 
-def _cells(number: int, line: str, delimiter: str) -> list[str]:
-    line = line.removeprefix("# ")
+def _rows(numbered: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    separator = None if delimiter == " " else delimiter
+    remaining = enumerate(numbered)
+    for index, (number, line) in remaining:
+        line = line.removeprefix("# ")
+        if '"' not in line:
+            yield number, tuple(map(str.strip, line.split(separator)))
+            continue
+        if line.count('"') % 2:
+            following = [text for _, text in numbered[index + 1 : index + LINES_IN_A_CELL]]
+            if more := _lines_of_open_cell(number, line, following, delimiter):
+                line = " ".join([line, *(text for _, (_, text) in islice(remaining, more))])
+        yield number, _quoted_cells(number, line, delimiter)
+
+
+def _lines_of_open_cell(number: int, line: str, following: list[str], delimiter: str) -> int:
+    """How many more lines a quoted cell runs over. Whole rows with a stray quote stay apart."""
+    more = next((i for i, text in enumerate(following, 1) if text.count('"') % 2), 0)
+    pieces = [line, *following[:more]]
+    width = len(_quoted_cells(number, " ".join(pieces), delimiter))
+    return more if any(piece.count(delimiter) + 1 < width for piece in pieces) else 0
+
+
+def _quoted_cells(number: int, line: str, delimiter: str) -> tuple[str, ...]:
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error as error:
         raise InputError(f"line {number} is not a row of a table ({error}).") from None
-    return [cell.strip() for cell in cells]
+    return tuple(map(str.strip, cells))

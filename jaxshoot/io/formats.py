@@ -1,21 +1,54 @@
 """The formats. A new one is a module with `recognises` and `parse`, or `dump`, and a line here."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
 
-from jaxshoot.io import long_table, npy, npz, table, text, tps
+from jaxshoot.io import (
+    fcsv,
+    long_table,
+    markups,
+    morphologika,
+    npy,
+    npz,
+    nts,
+    obj,
+    ply,
+    pts,
+    stl,
+    table,
+    text,
+    tps,
+    vtk,
+)
 from jaxshoot.io.record import Landmarks
 from jaxshoot.io.request import Request
 
 # Each is asked in turn. The first are shown the bytes, and the others the first lines of text.
-BYTE_FORMATS = (npy, npz)
-LINE_FORMATS = (tps,)
-HEAD_LINES = 100
+BYTE_FORMATS = (npy, npz, ply, vtk, stl, obj)
+LINE_FORMATS = (fcsv, morphologika, nts, tps, pts)
+HEAD_LINES = 1000
 
-WRITERS: dict[str, Callable[[Landmarks], bytes]] = {
-    ".csv": long_table.dump,
-    ".tps": tps.dump,
-    ".npz": npz.dump,
-    ".npy": npy.dump,
+
+class Writer(NamedTuple):
+    dump: Callable[[Landmarks], bytes]
+    # The fields of `Landmarks` that the format has a place for, besides the points.
+    keeps: tuple[str, ...]
+
+
+NAMES = ("names", "landmark_names")
+WRITERS = {
+    ".csv": Writer(long_table.dump, (*NAMES, "labels")),
+    ".tsv": Writer(partial(long_table.dump, delimiter="\t"), (*NAMES, "labels")),
+    ".tps": Writer(tps.dump, ("names",)),
+    ".json": Writer(markups.dump, NAMES),
+    ".npz": Writer(npz.dump, (*NAMES, "labels", "faces")),
+    ".npy": Writer(npy.dump, ()),
+    ".ply": Writer(ply.dump, ("faces",)),
+    ".obj": Writer(obj.dump, ("faces",)),
+    ".stl": Writer(stl.dump, ("faces",)),
+    ".vtk": Writer(vtk.dump, ("faces",)),
 }
 
 
@@ -23,8 +56,11 @@ def parse(data: bytes, request: Request) -> Landmarks:
     for module in BYTE_FORMATS:
         if module.recognises(data):
             return module.parse(data, request)
-    lines = text.lines(text.decode(data))
-    head = [line for line in lines[: 10 * HEAD_LINES] if line.strip()][:HEAD_LINES]
+    content = text.decode(data)
+    if markups.recognises(content):
+        return markups.parse(content, request)
+    lines = text.lines(content)
+    head = list(islice(filter(str.strip, lines), HEAD_LINES))
     for module in LINE_FORMATS:
         if module.recognises(head):
             return module.parse(lines, request)

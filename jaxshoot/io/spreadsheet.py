@@ -23,15 +23,13 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
 
 
-def as_csv(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> bytes:
-    """Strings are written as text, and numbers with every digit."""
-    text = io.StringIO(newline="")
-    csv.writer(text, delimiter=delimiter).writerows(
-        [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
-    return text.getvalue().encode(errors="replace")
-
-
 def write_rows(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    """Strings are written as text, and numbers with every digit."""
     with replacing(path) as file:
-        file.write(as_csv(rows))
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        try:
+            csv.writer(text).writerows(
+                [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+            )
+        finally:
+            text.detach()

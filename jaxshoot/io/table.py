@@ -1,150 +1,144 @@
-"""One shape as a table of delimited text, with a landmark in each row."""
+"""Delimited text: decide which columns are coordinates, and whether the table is long or wide."""
 
 import re
+from collections.abc import Sequence
 
 from jaxshoot.errors import InputError
-from jaxshoot.io import cells
-from jaxshoot.io.cells import Row
+from jaxshoot.io import cells, grid, headings, long_table, numerals, specimens, wide_table
+from jaxshoot.io.grid import Grid
 from jaxshoot.io.record import Landmarks
+from jaxshoot.io.request import Request
+from jaxshoot.io.wording import listed, option
 
-# A heading such as "x", "X (mm)", "x_px" or "Position X".
-AXIS = re.compile(
-    r"#?(?:(?:pos|position|coord|coordinate)[ _.-]?)?([xyz])"
-    r"(?:[ _.-]?(?:pos|position|coord|coordinate|px|pixels|mm|cm|um|μm)| ?[(\[].*[)\]])?",
-    re.IGNORECASE,
+NUMBERED = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
+NAME_THE_COLUMNS = (
+    "Add a header that names the coordinate columns x, y and, in 3-D, z, or list them, as in "
+    f"{option('columns', '2,3')}."
 )
-SPECIMEN_HEADINGS = {"specimen", "shape", "subject", "individual", "sample"}
-SUMMARY_LABELS = {"total", "sum", "mean", "average"}
-NAME_THE_COLUMNS = "Add a header that names the coordinate columns x, y and, in 3-D, z."
 
 
-def parse(lines: list[str], request: object) -> Landmarks:
-    header, body = _header_and_body(cells.split(lines))
-    if summary := SUMMARY_LABELS.intersection(cell.lower() for cell in body[-1].cells):
-        raise InputError(f"line {body[-1].line} is a {min(summary)}, not a landmark. Delete it.")
-    columns = _named_columns(header, body) or _numeric_columns(header, body)
-    return Landmarks([[cells.number(row.cells[c], row.line) for c in columns] for row in body])
-
-
-def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Set aside titles and empty rows, and make the rows that are left equally wide."""
-    named = next((i for i, row in enumerate(rows) if _names_axes(row.cells)), None)
-    start = _first_data_row(rows) if named is None else named + 1
-    header = rows[start - 1].cells if start else []
-    body = _without_empty_rows(rows[start:])
-    if not body:
-        raise InputError("it has no rows of numbers. Give one landmark in each row, as x,y[,z].")
-    width = max(_filled(row.cells) for row in body)
-    for row in body:
-        if len(row.cells) < width:
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cell(s), but other lines have {width}. "
-                "Give every landmark all its cells, with NA for those that are missing."
-            )
-    if named is None and _filled(header) < width - 1:
-        header = []
-    if _filled(header) == width - 1:
-        header = _over_row_names(header, body)
-    if named is not None and len(header) < width:
+def parse(lines: list[str], request: Request) -> Landmarks:
+    wanted = _wanted(request.columns)
+    table = grid.arrange(cells.split(lines), [w for w in wanted if not NUMBERED.fullmatch(w)])
+    if wanted:
+        columns = _chosen_columns(table, wanted)
+        if len(columns) > 3 and not request.dim and (wide := wide_table.named(table, columns)):
+            return wide_table.parse(table, wide, request)
+    elif wide := wide_table.named(table, range(len(table.header))):
+        return wide_table.parse(table, wide, request)
+    else:
+        columns = _named_columns(table) or _numeric_columns(table, request)
+    if not table.header and _may_be_pandas_header(table):
         raise InputError(
-            f"its rows have up to {width} cells, but its header names {len(header)}. Name "
-            "every column and, if commas are decimal marks, separate the cells with semicolons."
+            f"line {table.lines[0]} may be a header or a landmark, since pandas writes 0,1 over "
+            "unnamed columns. Put the header x,y[,z] in its place, or above it."
         )
-    return header, body
+    if len(columns) > 3:
+        return wide_table.parse(table, wide_table.in_turn(table, columns, request.dim), request)
+    return long_table.parse(table, columns, request)
 
 
-def _first_data_row(rows: list[Row]) -> int:
-    """The first row with a number, or marked as missing. Words above it are titles."""
-    for index, row in enumerate(rows):
-        if row.cells[:1] == [""] and _counts_from_zero(row.cells[1:]):
-            continue  # the header of a pandas frame with unnamed columns
-        if any(cells.is_number(cell) or (cell and cells.is_missing(cell)) for cell in row.cells):
-            return index
-    return len(rows)
+def _wanted(columns: str | Sequence[str | int] | None) -> list[str]:
+    if columns is None:
+        return []
+    items = columns.split(",") if isinstance(columns, str) else columns
+    return [str(item).strip() for item in items]
 
 
-def _without_empty_rows(rows: list[Row]) -> list[Row]:
-    """Empty cells between landmarks could be a missing one, or just a gap. At the end, a gap."""
-    filled = [row for row in rows if any(row.cells)]
-    for row in rows:
-        if filled and not any(row.cells) and row.line < filled[-1].line:
+def _chosen_columns(table: Grid, wanted: list[str]) -> list[int]:
+    width, columns = len(table.columns), []
+    by_heading: dict[str, list[int]] = {}
+    for column, heading in enumerate(table.header[:width]):
+        by_heading.setdefault(heading.casefold(), []).append(column)
+    for item in wanted:
+        if span := NUMBERED.fullmatch(item):
+            first, last = int(span[1]), int(span[2] or span[1])
+            if not 1 <= first <= last <= width:
+                raise InputError(f"it has no column {item}. Choose from 1 to {width}.")
+            columns += range(first - 1, last)
+            continue
+        found = by_heading.get(item.casefold(), [])
+        if len(found) != 1:
+            known = f", or from {listed(table.header, 12)}" if table.header else ""
             raise InputError(
-                f"line {row.line} has only empty cells. Delete it if it is a gap, or write NA in "
-                "its cells if it is a missing landmark."
+                f"it has {len(found)} columns named {item!r}. Choose from 1 to {width}{known}."
             )
-    return filled
+        columns += found
+    if len(set(columns)) < len(columns):
+        raise InputError("a column was chosen twice. List each coordinate once.")
+    return columns
 
 
-def _over_row_names(header: list[str], body: list[Row]) -> list[str]:
-    """R leaves out the heading of its row names."""
-    first = [row.cells[0] for row in body]
-    return ["", *header] if _counts_rows(first) or not any(map(cells.is_number, first)) else header
-
-
-def _names_axes(row: list[str]) -> bool:
-    return any(map(AXIS.fullmatch, row)) and not any(map(cells.is_number, row))
-
-
-def _named_columns(header: list[str], body: list[Row]) -> list[int]:
-    axes = sorted((m[1].lower(), i) for i, h in enumerate(header) if (m := AXIS.fullmatch(h)))
+def _named_columns(table: Grid) -> list[int]:
+    axes = sorted((axis, i) for i, h in enumerate(table.header) if (axis := headings.axis(h)))
+    if not axes:
+        # One pair such as "centroid_x, centroid_y". Shorter ones may be normals or errors.
+        for key, found in headings.paired(headings.keyed(table.header)).items():
+            if len(key) > 2 or key.isdigit():
+                axes = sorted((axis, i) for axis, columns in found.items() for i in columns)
     names = "".join(name for name, _ in axes)
     if not "xyz".startswith(names):
         raise InputError(
-            f"its coordinate columns are {', '.join(names)}. Name x, y and z once each."
+            f"its coordinate columns are {listed(names)}. Name x, y and z once each, or list the "
+            f"columns, as in {option('columns', '2,3')}."
         )
-    if axes and axes[-1][1] >= min(len(row.cells) for row in body):
-        raise InputError("its header names a coordinate that its rows do not have.")
-    for column, heading in enumerate(header):
-        values = {cell for row in body for cell in row.cells[column : column + 1]}
-        if heading.lower() in SPECIMEN_HEADINGS and 1 < len(values) < len(body):
-            raise InputError(f"its column {heading!r} shows several shapes. Give one in each file.")
+    if any(column >= len(table.columns) for _, column in axes):
+        raise InputError(
+            f"its header names a coordinate that line {table.lines[0]} does not have. Add it."
+        )
     return [column for _, column in axes]
 
 
-def _numeric_columns(header: list[str], body: list[Row]) -> list[int]:
+def _numeric_columns(table: Grid, request: Request) -> list[int]:
     """With no x to go by, the coordinates are the numbers, unless that would be a guess."""
-    table = list(zip(*(row.cells for row in body), strict=False))
-    if not header and len(table) > 1 and _counts_from_zero(body[0].cells) and _has_decimals(body):
-        raise InputError(
-            f"line {body[0].line} may be a header or a landmark, since pandas writes "
-            f"{','.join(body[0].cells)} over unnamed columns. {NAME_THE_COLUMNS}"
-        )
-    columns = [i for i, column in enumerate(table) if any(map(cells.is_number, column))]
-    if len(columns) > 1 and columns[0] == 0 and header[:1] == [""]:
+    columns = [i for i, column in enumerate(table.columns) if _has_coordinates(column)]
+    if len(columns) > 1 and columns[0] == 0 and table.header and not table.header[0]:
         del columns[0]  # an unnamed index, as pandas and R write
+    if len(unlabelled := [i for i in columns if not _is_identifier(table.heading(i))]) > 1:
+        columns = unlabelled
+    if len(columns) <= 3 or request.dim is None:
+        # Beside a shape's two or three columns, one of NA alone is no coordinate.
+        numbers = [i for i in columns if any(map(numerals.is_number, table.columns[i]))]
+        columns = numbers if len(numbers) <= 3 else columns
     if not columns:
         raise InputError("it has no column of numbers. Give one landmark in each row, as x,y[,z].")
-    if len(columns) > 3:
-        raise InputError(
-            f"it has {len(columns)} columns of numbers. Put one landmark in each row. "
-            f"{NAME_THE_COLUMNS} For more dimensions, use a .npy file."
-        )
-    for column in columns:
-        # Two short columns are far more likely a small shape than a numbered line.
-        if (
-            len(columns) > 1
-            and len(body) > (1 if len(columns) == 3 else 3)
-            and _counts_rows(list(table[column]))
-        ):
+    if len(columns) > 1:
+        _refuse_numbering(table, columns)
+    return columns
+
+
+def _has_coordinates(column: list[str]) -> bool:
+    return any(map(numerals.is_number, column)) or all(
+        cell and numerals.is_missing(cell) for cell in column
+    )
+
+
+def _is_identifier(heading: str) -> bool:
+    return headings.has_role(heading) and headings.role(heading) != "coord"
+
+
+def _refuse_numbering(table: Grid, columns: list[int]) -> None:
+    # Two short columns are far more likely a small shape than a numbered line.
+    for column in columns if len(table) > (1 if len(columns) == 3 else 3) else ():
+        if grid.counts_rows(table.columns[column]):
             raise InputError(
                 f"column {column + 1} counts the rows, so it may be an index or a coordinate. "
                 f"{NAME_THE_COLUMNS}"
             )
-    return columns
+    first = table.columns[columns[0]]
+    # The points of a lattice are numbered in this way too, but repeat in every column.
+    is_lattice = 2 * len(set(table.columns[columns[-1]])) <= len(table)
+    if len(columns) > 2 and not is_lattice and specimens.is_numbering(first):
+        raise InputError(
+            f"column {columns[0] + 1} may be a coordinate, or may number specimens or their "
+            f"landmarks. {NAME_THE_COLUMNS}"
+        )
 
 
-def _counts_rows(column: list[str]) -> bool:
-    return _counts_from_zero(column) or _counts_from_zero(["0", *column])
-
-
-def _counts_from_zero(values: list[str]) -> bool:
-    return all(value == str(index) for index, value in enumerate(values))
-
-
-def _has_decimals(body: list[Row]) -> bool:
-    return any("." in cell for row in body for cell in row.cells)
-
-
-def _filled(row: list[str]) -> int:
-    """The number of cells up to the last that is not empty."""
-    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+def _may_be_pandas_header(table: Grid) -> bool:
+    first = [column[0] for column in table.columns]
+    return (
+        len(first) > 1
+        and grid.counts_from(0, first)
+        and any("." in cell for column in table.columns for cell in column)
+    )

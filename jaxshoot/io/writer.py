@@ -44,7 +44,7 @@ def write(
         points = landmarks.points
         if not (np.isfinite(points).all(axis=2) | np.isnan(points).all(axis=2)).all():
             raise InputError("each landmark must be finite, or NaN in every coordinate.")
-        data = formats.WRITERS[path.suffix.lower()](landmarks)
+        data = formats.WRITERS[path.suffix.lower()].dump(landmarks)
     except InputError as error:
         raise InputError(f"Cannot write {path}: {error}") from None
     with replacing(path) as file:

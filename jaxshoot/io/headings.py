@@ -1,0 +1,78 @@
+"""What a table's headings say about its columns."""
+
+import re
+from collections.abc import Sequence
+
+from jaxshoot.io import numerals
+
+UNIT = r"(?:px|pixels?|mm|cm|um|μm)"
+# A heading such as "x", "X (mm)", "x_px" or "Position X".
+AXIS = re.compile(
+    r"#?(?:(?:pos|position|coord|coordinate)[ _.-]?)?([xyz])"
+    rf"(?:[ _.-]?(?:pos|position|coord|coordinate|{UNIT})| ?[(\[].*[)\]])?[:*]?",
+    re.IGNORECASE,
+)
+# A landmark's coordinate, as in "x12", "x_nose", "Sx" or "nose.x (mm)".
+_TRAILING_UNIT = rf"(?: ?[(\[][^()\[\]]*[)\]]|[ _]{UNIT})?"
+KEYED_AXES = [
+    re.compile(pattern + _TRAILING_UNIT, re.IGNORECASE)
+    for pattern in (
+        r"(?P<axis>[xyz])[ _.:-]?(?P<key>.{1,100}?)",
+        r"(?P<key>.{1,100}?)[ _.:-]?(?P<axis>[xyz])",
+    )
+]
+# In order of preference. The weak ones may head either specimens or landmarks.
+SPECIMEN = ("specimen", "shape", "individual", "subject", "sample", "indiv", "ind", "spec")
+WEAK_SPECIMEN = ("id", "file", "image", "name")
+LANDMARK = ("landmark", "lm", "lmk", "point", "pt", "coord", "vertex", "node", "keypoint", "index")
+WEAK_LANDMARK = ("label", "name", "id")
+
+# Each landmark's key, and the columns of each of its axes.
+Keyed = dict[str, dict[str, list[int]]]
+
+
+def axis(heading: str) -> str | None:
+    found = AXIS.fullmatch(heading)
+    return found[1].lower() if found else None
+
+
+def role(heading: str) -> str:
+    """ "Specimen_ID" and "specimen no." are both "specimen"."""
+    word = re.sub(r"[\W_]+", "", heading[:100].lower())
+    return re.sub(r"(?<=.)(id|name|number|num|no|nr|code|index|idx|label|s)$", "", word)
+
+
+def has_role(heading: str) -> bool:
+    return role(heading) in (*SPECIMEN, *WEAK_SPECIMEN, *LANDMARK, *WEAK_LANDMARK)
+
+
+def with_roles(header: Sequence[str], roles: Sequence[str]) -> list[int]:
+    """The columns that have one of the roles, the likeliest first."""
+    found = [(roles.index(word), i) for i, word in enumerate(map(role, header)) if word in roles]
+    return [column for _, column in sorted(found)]
+
+
+def keyed(header: Sequence[str]) -> Keyed:
+    """The columns of a wide table, by whichever way of naming them finds most landmarks."""
+    ways = []
+    for pattern in KEYED_AXES:
+        columns: Keyed = {}
+        spellings: dict[str, str] = {}
+        for column, heading in enumerate(header):
+            if found := pattern.fullmatch(heading):
+                key = spellings.setdefault(found["key"].lower(), found["key"])
+                columns.setdefault(key, {}).setdefault(found["axis"].lower(), []).append(column)
+        ways.append(columns)
+    return max(ways, key=lambda columns: len(paired(columns)))
+
+
+def paired(columns: Keyed) -> Keyed:
+    """Without words such as "sex" and "year", which only happen to have an axis in them."""
+    return {key: axes for key, axes in columns.items() if len(axes) > 1}
+
+
+def names_coordinates(row: Sequence[str], at_least: int = 1) -> bool:
+    """Whether the row is a header with x and y, or x1, y1, x2, y2, and not a row of data."""
+    if any(cell and numerals.is_coordinate(cell) for cell in row):
+        return False
+    return sum(axis(cell) is not None for cell in row) >= at_least or len(paired(keyed(row))) > 1

@@ -1,0 +1,25 @@
+"""The two coordinate systems of 3D Slicer's markups, which differ in the signs of x and y."""
+
+import numpy as np
+
+from jaxshoot.errors import InputError
+from jaxshoot.io.record import Landmarks
+from jaxshoot.io.request import Request
+from jaxshoot.io.wording import quoted
+
+SYSTEMS = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
+
+
+def in_space(points: np.ndarray, system: object, request: Request) -> np.ndarray:
+    """The points, from the system that the file states into the one that was asked for."""
+    if (stated := SYSTEMS.get(str(system).strip().upper())) is None:
+        raise InputError(f"its coordinate system is {quoted(str(system))}. Save it as RAS or LPS.")
+    # Adding zero turns -0.0 into 0.0.
+    return points if stated == request.space else points * [-1, -1, 1] + 0.0
+
+
+def spatial(landmarks: Landmarks, what: str) -> np.ndarray:
+    """(S, N, 3), for the formats that are always 3-D."""
+    if (dim := landmarks.points.shape[2]) not in (2, 3):
+        raise InputError(f"{what} holds 2-D or 3-D points, not {dim}-D. Use .npz.")
+    return np.pad(landmarks.points, ((0, 0), (0, 0), (0, 3 - dim)))
