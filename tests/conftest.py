@@ -1,8 +1,16 @@
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 import jax
 import pytest
+
+# Compiling takes most of the tests' time, and these flags make it two to four times quicker.
+# To test the very code that users get, set XLA_FLAGS, even to nothing.
+QUICK = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+if version("jaxlib").startswith("0.10."):
+    QUICK += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", QUICK)
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")

@@ -1,7 +1,7 @@
 """A batch as a list of pairs to match. A pair is made ready only when its turn comes."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -70,15 +70,12 @@ class Job(NamedTuple):
         guess = self.guesses[indices] if self.guesses.ndim == 3 else self.guesses
         return Work(*self.recipe.applied_to(pair), np.broadcast_to(guess, source.shape))
 
-    def inputs_digest(self) -> str:
-        stacks = (*self.sources[:2], *self.targets[:2])
-        return _digest(*stacks, self.rows, self.columns, self.guesses)
-
-    def settings_digest(self) -> str:
+    def fingerprint(self) -> str:
         """For processes that run the same code. It need not survive a new release."""
-        arrays = jax.tree.leaves(eqx.filter(self.recipe, eqx.is_array))
+        options = jax.tree.leaves(eqx.filter(self.recipe, eqx.is_array))
         kinds = type(self.recipe.system.kernel).__name__ + type(self.recipe.solver).__name__
-        return _digest(np.frombuffer(kinds.encode(), np.uint8), *arrays)
+        pairs = (*self.sources[:2], *self.targets[:2], self.rows, self.columns, self.guesses)
+        return digest(np.frombuffer(kinds.encode(), np.uint8), *options, *pairs)
 
 
 def as_job(
@@ -92,9 +89,10 @@ def as_job(
 ) -> Job:
     require_comparable(sources, targets)
     dtype = checks.working_dtype(sources.points, targets.points)
-    measured = _sizes(sources, targets, dtype)
+    stacks = [sources] if sources is targets else [sources, targets]
+    measured = _sizes(stacks, dtype)
     if kernel is None:
-        kernel = Conical(_alpha(measured, sources, targets))
+        kernel = Conical(_alpha(measured, stacks))
     recipe = as_recipe(dtype, kernel, **options)
     if is_traced(recipe):
         raise InputError("An option is traced. Under jit, vmap or grad, use jax.vmap(match).")
@@ -113,9 +111,18 @@ def as_job(
     return Job(sources, targets, rows, columns, guesses.astype(dtype), recipe, dtype)
 
 
-def default_alpha(sources: Stack, targets: Stack) -> float:
-    dtype = checks.working_dtype(sources.points, targets.points)
-    return _alpha(_sizes(sources, targets, dtype), sources, targets)
+def default_alpha(*stacks: Stack) -> float:
+    dtype = checks.working_dtype(*(stack.points for stack in stacks))
+    return _alpha(_sizes(stacks, dtype), stacks)
+
+
+def digest(*arrays: Any) -> str:
+    """Runs on disk are recognised by it, so it must never change."""
+    hashed = hashlib.sha256()
+    for array in map(np.ascontiguousarray, arrays):
+        hashed.update(f"{array.dtype.str}{array.shape}".encode())
+        hashed.update(array.reshape(-1).view(np.uint8).data)
+    return hashed.hexdigest()
 
 
 def joined(parts: list[Any]) -> Any:
@@ -128,25 +135,15 @@ def in_order(parts: list[Finished]) -> Finished:
     return take(whole, np.argsort(whole.indices))
 
 
-def _sizes(sources: Stack, targets: Stack, dtype: np.dtype) -> Sizes:
-    stacks = [sources] if sources is targets else [sources, targets]
+def _sizes(stacks: Sequence[Stack], dtype: np.dtype) -> Sizes:
     return joined([sizes(stack.points, dtype) for stack in stacks])
 
 
-def _alpha(measured: Sizes, sources: Stack, targets: Stack) -> float:
+def _alpha(measured: Sizes, stacks: Sequence[Stack]) -> float:
     radii = measured.radius[measured.is_valid & (measured.extent > 0)]
     if not radii.size:
         # Each shape is a single point, so only the way from one to another gives a scale.
-        rows = [stack.points.reshape(-1, stack.points.shape[2]) for stack in (sources, targets)]
-        cloud = np.concatenate(rows)
+        cloud = np.concatenate([np.concatenate(stack.points) for stack in stacks])
         cloud = cloud[np.isfinite(cloud).all(axis=1)].astype(np.float64)
         radii = 2 * np.sqrt(cloud.var(axis=0).sum()) if len(cloud) else 0
     return ALPHA_PER_RADIUS * float(np.median(radii) or 1)
-
-
-def _digest(*arrays: Any) -> str:
-    digest = hashlib.sha256()
-    for array in map(np.ascontiguousarray, arrays):
-        digest.update(f"{array.dtype.str}{array.shape}".encode())
-        digest.update(array.reshape(-1).view(np.uint8).data)
-    return digest.hexdigest()

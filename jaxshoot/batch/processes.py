@@ -47,7 +47,7 @@ def of_the_first(array: np.ndarray) -> np.ndarray:
 
 
 def _require_same_job(job: Job) -> None:
-    digest = np.frombuffer((job.inputs_digest() + job.settings_digest()).encode(), np.uint8)
+    digest = np.frombuffer(job.fingerprint().encode(), np.uint8)
     if (multihost_utils.process_allgather(digest) != digest).any():
         raise InputError(
             "The processes were given different shapes or options. Give all of them the whole "

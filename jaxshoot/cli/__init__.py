@@ -8,9 +8,12 @@ from typing import Any
 import click
 
 from jaxshoot import __version__
+from jaxshoot.cli.batch import batch
 from jaxshoot.cli.compare import compare
 from jaxshoot.cli.convert import convert
 from jaxshoot.cli.demo import demo
+from jaxshoot.cli.devices import devices
+from jaxshoot.cli.distances import distances
 from jaxshoot.cli.info import info
 from jaxshoot.cli.match import match
 from jaxshoot.errors import InputError
@@ -30,7 +33,7 @@ class Verbs(click.Group):
 
 @click.group(
     cls=Verbs,
-    commands=[demo, match, compare, info, convert],
+    commands=[demo, match, compare, info, convert, batch, distances, devices],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="jaxshoot")

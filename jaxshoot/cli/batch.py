@@ -1,0 +1,50 @@
+"""`jaxshoot batch`."""
+
+import json
+from typing import Any
+
+import click
+
+from jaxshoot.cli import many, report
+from jaxshoot.cli.reading import Reading
+
+MOMENTA = "momenta.npy"
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("sources")
+@click.argument("targets")
+@many.many_options
+def batch(sources: str, targets: str, reading: Reading, **given: Any) -> None:
+    """Match many pairs: one to many, many to one, or pair by pair.
+
+    SOURCES and TARGETS are each a file, FILE:SPECIMEN, or a folder of files. It writes results.csv
+    and momenta.npy. All pairs share one kernel, for which R is the shapes' median RMS radius.
+    """
+    run = many.Run(**given)
+    run.start_jax()
+    import numpy as np
+
+    from jaxshoot.batch.matches import pairwise_job
+    from jaxshoot.io.atomic import replacing
+    from jaxshoot.status import failures
+
+    first, second = (many.shapes_in(spec, reading) for spec in (sources, targets))
+    stacks = first.stack, second.stack
+    run = run.with_alpha(*stacks)
+    job = pairwise_job(*stacks, **run.match_options())
+    table = many.carry_out(run, job, stacks, run.settings("batch"), with_momenta=True)
+
+    def ends(pair: int) -> tuple[str, str]:
+        return first.names[job.rows[pair]], second.names[job.columns[pair]]
+
+    many.write_results(run.out, table, map(ends, range(job.size)))
+    with replacing(run.out / MOMENTA) as file:
+        np.save(file, table["momenta"])
+    if run.as_json:
+        names = zip(*map(ends, range(job.size)), strict=True)
+        fields: dict[str, Any] = dict(zip(("source", "target"), names, strict=True))
+        fields |= {name: report.finite(c.tolist()) for name, c in many.columns(table).items()}
+        click.echo(json.dumps(fields | many.kernel_field(job), allow_nan=False))
+    summary = failures(table["status"], lambda pair: " to ".join(ends(pair)))
+    many.finish(run, job, summary, (many.RESULTS, MOMENTA))

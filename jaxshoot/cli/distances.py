@@ -1,0 +1,63 @@
+"""`jaxshoot distances`."""
+
+import json
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxshoot.cli import many, report
+from jaxshoot.cli.reading import Reading
+from jaxshoot.errors import InputError
+
+MATRIX = "distances.csv"
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("shapes")
+@click.argument("others", required=False)
+@many.many_options
+def distances(shapes: str, others: str | None, reading: Reading, **given: Any) -> None:
+    """Find the distances between all SHAPES, or from each to each of OTHERS.
+
+    Each is a file, FILE:SPECIMEN, or a folder of files. It writes the matrix, distances.csv, and a
+    row for each match, results.csv. For the kernel, R is the shapes' median RMS radius.
+    """
+    run = many.Run(**given)
+    run.start_jax()
+    from jaxshoot.batch.distances import assemble, matrix_job
+    from jaxshoot.status import failures
+
+    sides = [many.shapes_in(spec, reading) for spec in (shapes, others) if spec is not None]
+    names, stacks = [name for side in sides for name in side.names], [side.stack for side in sides]
+    if len(names) < 2:
+        raise InputError(
+            f"{shapes} holds one shape. Give several, or others to measure it against."
+        )
+    first, second = stacks[0], stacks[1] if len(stacks) > 1 else None
+    run = run.with_alpha(*stacks)
+    job = matrix_job(first, second, **run.match_options())
+    table = many.carry_out(run, job, stacks, run.settings("distances"), with_momenta=False)
+    matrix = assemble(job, first, second, table["status"], table["hamiltonian"])
+
+    def ends(pair: int) -> tuple[str, str]:
+        return names[job.rows[pair]], names[job.columns[pair]]
+
+    many.write_results(run.out, table, map(ends, range(job.size)))
+    write_matrix(run.out / MATRIX, matrix.distances, sides[0].names, sides[-1].names)
+    if run.as_json:
+        fields: dict[str, Any] = {"rows": list(sides[0].names), "columns": list(sides[-1].names)}
+        for name in ("distances", "converged", "status"):
+            fields[name] = report.finite(getattr(matrix, name).tolist())
+        click.echo(json.dumps(fields | many.kernel_field(job), allow_nan=False))
+    summary = failures(table["status"], lambda pair: " to ".join(ends(pair)))
+    many.finish(run, job, summary, (MATRIX, many.RESULTS))
+
+
+def write_matrix(path: Path, matrix: Any, rows: Sequence[str], columns: Sequence[str]) -> None:
+    from jaxshoot.io.spreadsheet import write_rows
+
+    body = ([name, *map(many.blank, row.tolist())] for name, row in zip(rows, matrix, strict=True))
+    write_rows(path, chain([["", *columns]], body))

@@ -1,0 +1,204 @@
+"""What the verbs that match many pairs share: their shapes, their run and their table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+from jaxshoot.cli import options, placement, runtime
+from jaxshoot.cli.reading import READ_OPTIONS, Reading, collection
+from jaxshoot.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxshoot.batch.job import Job
+    from jaxshoot.batch.journal import Table
+    from jaxshoot.batch.stacks import Stack
+
+INTERRUPTED = 130
+RESULTS = "results.csv"
+OUT_OPTION = click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Where the results go. The same command goes on with a run that was stopped.",
+)
+many_options = options.with_options(
+    OUT_OPTION,
+    *options.SOLVER_OPTIONS,
+    *options.MATCH_OPTIONS,
+    *placement.SCHEDULE_OPTIONS,
+    *placement.CLUSTER_OPTIONS,
+    *READ_OPTIONS,
+)
+
+
+class Named(NamedTuple):
+    names: Sequence[str]
+    stack: Stack
+
+
+class Run(NamedTuple):
+    """The options of such a verb, apart from those for reading."""
+
+    out: Path
+    solver: str
+    h: float | None
+    kernel: str
+    order: float | None
+    alpha: float | None
+    tol: float | None
+    penalty: float | None
+    sigma2: float | None
+    max_iterations: int
+    float32: bool
+    as_json: bool
+    schedule: str
+    chunk_size: int | None
+    distributed: bool = False
+    coordinator: str | None = None
+    num_processes: int | None = None
+    process_id: int | None = None
+
+    def start_jax(self) -> None:
+        if self.out.suffix.lower() in (".csv", ".npy", ".npz", ".json"):
+            raise InputError(f"--out names a folder, for several files. Try {self.out.stem}.")
+        runtime.configure(self.float32)
+        placement.join(self.distributed, self.coordinator, self.num_processes, self.process_id)
+
+    def with_alpha(self, *stacks: Stack) -> Run:
+        from jaxshoot.batch.job import default_alpha
+
+        return self if self.alpha is not None else self._replace(alpha=default_alpha(*stacks))
+
+    def match_options(self) -> dict[str, Any]:
+        assert self.alpha is not None
+        plain = ("tol", "penalty", "sigma2", "max_iterations")
+        return {name: getattr(self, name) for name in plain} | {
+            "kernel": options.kernel_named(self.kernel, self.order, self.alpha),
+            "solver": options.solver_named(self.solver, self.h),
+        }
+
+    def settings(self, verb: str) -> dict[str, Any]:
+        """All that changes a result. Where and how it runs may differ when a run goes on."""
+        names = ["solver", "h", "kernel", "order", "alpha", "tol", "penalty", "sigma2"]
+        names += ["max_iterations", "float32"]
+        return {"verb": verb} | {name: getattr(self, name) for name in names}
+
+
+def shapes_in(spec: str, reading: Reading) -> Named:
+    """Those of a file, or of every file in a folder, whose numbers of landmarks may differ."""
+    from jaxshoot.batch.stacks import as_stack
+    from jaxshoot.io.record import DefaultName
+
+    folder = Path(spec)
+    if not folder.is_dir():
+        landmarks = collection(spec, reading)
+        unnamed = len(landmarks) == 1 and isinstance(landmarks.names[0], DefaultName)
+        return Named(
+            [folder.name] if unnamed else landmarks.names, as_stack(spec, landmarks.points)
+        )
+    files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+    if not files:
+        raise InputError(f"The folder {spec} has no files. Put the shapes in it, or name a file.")
+    names: list[str] = []
+    shapes: list[Any] = []
+    for path in files:
+        landmarks = collection(str(path), reading)
+        names += (
+            [f"{path.name}:{name}" for name in landmarks.names]
+            if len(landmarks) > 1
+            else [path.name]
+        )
+        if shapes and landmarks.points.shape[2] != shapes[0].shape[1]:
+            raise InputError(
+                f"{path} has {landmarks.points.shape[2]} coordinates, but {files[0]} has "
+                f"{shapes[0].shape[1]}. Keep shapes of one kind in a folder."
+            )
+        shapes += list(landmarks.points)
+    return Named(names, as_stack(spec, shapes))
+
+
+def carry_out(
+    run: Run, job: Job, inputs: Sequence[Stack], settings: dict[str, Any], with_momenta: bool
+) -> Table:
+    """Match every pair that is not on disk yet. Only the first of several processes returns."""
+    import jax
+
+    from jaxshoot.batch import journal
+    from jaxshoot.batch.job import digest
+    from jaxshoot.batch.schedule import as_schedule
+    from jaxshoot.status import RUNNING
+
+    schedule = as_schedule(run.schedule, chunk_size=run.chunk_size)
+    arrays = [array for stack in inputs for array in (stack.points, stack.counts.astype("<i8"))]
+    journal.open_run(run.out, job, digest(*arrays), settings)
+    table = journal.saved(run.out, job, with_momenta)
+    if (done := (table["status"] != RUNNING).sum()) and jax.process_index() == 0:
+        click.echo(f"{done} of {job.size} matches are already in {run.out}.", err=True)
+    go_on = f"What was saved is kept in {run.out}. Run the same command to go on."
+    try:
+        journal.complete(run.out, job, schedule, table)
+    except KeyboardInterrupt:
+        click.echo(f"\nStopped. {go_on}", err=True)
+        raise click.exceptions.Exit(INTERRUPTED) from None
+    except InputError as error:
+        raise InputError(f"{error} {go_on}") from None
+    if jax.process_index() != 0:
+        raise click.exceptions.Exit(0)
+    return table
+
+
+def columns(table: Table) -> Table:
+    """The fields of `Match`. A pair that failed has no distance, so that none is used unawares."""
+    import numpy as np
+
+    from jaxshoot.status import Status
+
+    converged = table["status"] == Status.CONVERGED
+    energy = np.where(converged, 2 * table["hamiltonian"], np.nan)
+    derived = {"converged": converged, "distance": np.sqrt(energy), "energy": energy}
+    kept = ("status", "residual", "tol", "iterations", "shots", "route")
+    return derived | {name: table[name] for name in kept}
+
+
+def write_results(folder: Path, table: Table, ends: Iterator[tuple[str, str]]) -> None:
+    from jaxshoot.io.spreadsheet import write_rows
+    from jaxshoot.status import Route, Status
+
+    fields = columns(table)
+
+    def rows() -> Iterator[list[Any]]:
+        yield ["source", "target", *fields]
+        for names, values in zip(ends, zip(*fields.values(), strict=True), strict=True):
+            row = {name: blank(value.item()) for name, value in zip(fields, values, strict=True)}
+            row |= {"status": Status(row["status"]).name, "route": Route(row["route"]).name}
+            yield [*names, *row.values()]
+
+    write_rows(folder / RESULTS, rows())
+
+
+def blank(value: Any) -> Any:
+    """An empty cell for NaN."""
+    return value if value == value else None
+
+
+def kernel_field(job: Job) -> dict[str, Any]:
+    kernel: Any = job.recipe.system.kernel
+    fields = {"name": type(kernel).__name__.lower(), "alpha": float(kernel.alpha)}
+    return {"kernel": fields | ({"order": kernel.order} if hasattr(kernel, "order") else {})}
+
+
+def finish(run: Run, job: Job, failures: str, files: Sequence[str]) -> None:
+    """Sum the run up, and exit with status 1 if any match failed."""
+    lines = [
+        failures or f"All {job.size} matches converged.",
+        f"Kernel: {job.recipe.system.kernel}",
+    ]
+    lines.append(f"Saved {', '.join(str(run.out / name) for name in files)}")
+    click.echo("\n".join(lines), err=run.as_json)
+    if failures:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,76 @@
+"""The options that say where a batch runs."""
+
+import ipaddress
+from typing import Any
+
+import click
+
+from jaxshoot.errors import InputError
+
+SCHEDULE_OPTIONS = (
+    click.option(
+        "--schedule",
+        type=click.Choice(["auto", "map", "vmap"]),
+        default="auto",
+        help="map gives each core a pair at a time; vmap runs wide chunks, as suits a GPU.",
+    ),
+    click.option(
+        "--chunk-size", type=click.IntRange(1), help="Pairs in a chunk.  [default: to suit]"
+    ),
+)
+CLUSTER_OPTIONS = (
+    click.option(
+        "--distributed", is_flag=True, help="Join the other processes of a Slurm or MPI job."
+    ),
+    click.option(
+        "--coordinator", metavar="HOST:PORT", help="Join processes by hand, at that of number 0."
+    ),
+    click.option("--num-processes", type=click.IntRange(1), help="How many join by hand."),
+    click.option("--process-id", type=click.IntRange(0), help="Which this is, from 0."),
+)
+
+
+def join(
+    distributed: bool, coordinator: str | None, num_processes: int | None, process_id: int | None
+) -> None:
+    """Start `jax.distributed` if a flag asks for it, and never otherwise."""
+    by_hand = (coordinator, num_processes, process_id)
+    arguments: dict[str, Any] = {}
+    if coordinator is not None and num_processes is not None and process_id is not None:
+        arguments = _by_hand(coordinator, num_processes, process_id)
+    elif by_hand != (None, None, None):
+        raise InputError("Give --coordinator, --num-processes and --process-id together.")
+    elif not distributed:
+        return
+    import jax
+
+    try:
+        jax.distributed.initialize(**arguments)
+    except (ValueError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot join a cluster ({error}). Start this under Slurm or Open MPI, or give "
+            "--coordinator, --num-processes and --process-id."
+        ) from None
+
+
+def _by_hand(coordinator: str, count: int, own: int) -> dict[str, Any]:
+    host, _, port = coordinator.rpartition(":")
+    if not host or not port.isdecimal() or not 0 < int(port) < 2**16:
+        raise InputError(f"--coordinator must be HOST:PORT, as in node1:7654, not {coordinator!r}.")
+    if own >= count:
+        raise InputError(f"--process-id must be from 0 to {count - 1}, not {own}.")
+    return {
+        "coordinator_address": coordinator,
+        "num_processes": count,
+        "process_id": own,
+        "cluster_detection_method": "deactivate",
+        # JAX would listen on every interface, though only this machine is to connect.
+        "coordinator_bind_address": coordinator if _is_loopback(host) else None,
+    }
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host == "localhost"
