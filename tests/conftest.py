@@ -22,3 +22,16 @@ def public_data():
     if "JAXSHOOT_DATA" not in os.environ:
         pytest.skip("JAXSHOOT_DATA does not name the folder of public landmark files")
     return Path(os.environ["JAXSHOOT_DATA"])
+
+
+@pytest.fixture
+def compilations():
+    events = []
+
+    def listen(event, _seconds, **_):
+        if event.endswith("backend_compile_duration"):
+            events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)

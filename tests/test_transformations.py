@@ -5,7 +5,6 @@ import sys
 
 import jax
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 import jaxshoot as js
@@ -13,19 +12,6 @@ from tests import oracle
 from tests.pairs import random_pair
 
 SOURCE, TARGET = random_pair(0)
-
-
-@pytest.fixture
-def compilations():
-    events = []
-
-    def listen(event, _seconds, **_):
-        if event.endswith("backend_compile_duration"):
-            events.append(event)
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    yield events
-    jax.monitoring.unregister_event_duration_listener(listen)
 
 
 def test_new_values_do_not_recompile(compilations):
@@ -44,14 +30,6 @@ def test_new_values_do_not_recompile(compilations):
     use(1, 2, np.float64(0.6), 1e-4, 1, initial_momenta=np.zeros(SOURCE.shape, int))
     use(2, None, 0.7, None, -0.3)
     assert not compilations
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_a_match_is_one_while_loop_with_no_host_callback(dtype):
-    whole = jax.jit(lambda source, target: js.match(source, target).warp(source))
-    # Exporting refuses a program that calls back to the host.
-    exported = jax.export.export(whole, platforms=["cuda"])(dtype(SOURCE), dtype(TARGET))
-    assert "stablehlo.while" in exported.mlir_module()
 
 
 def test_under_jit_and_vmap_each_pair_gets_its_own_status():

@@ -55,7 +55,11 @@ def match_batch(
     guess: Any = np.broadcast_to(job.guesses, pair.source.shape)
     if summary := failures(solutions.outcome.status, "pair {}".format):
         warn(summary)
-    return Match(*job.recipe.applied_to(pair), guess, solutions, _has_one_kernel=True)
+    inputs, settings = job.recipe.applied_to(pair)
+    # With the axis on this last leaf too, `jax.vmap` can map over the batch.
+    flags: Any = np.broadcast_to(settings.stop_on_velocity, job.size)
+    settings = settings._replace(stop_on_velocity=flags)
+    return Match(inputs, settings, guess, solutions, _has_one_kernel=True)
 
 
 def pairwise_job(

@@ -6,6 +6,7 @@ are unfinished wait, with their whole state, until there are enough of their kin
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -149,7 +150,13 @@ def conclude(work: Work, first: Solution, mesh: Mesh) -> Solution:
 def _for_each(function: Callable[..., Any], mesh: Mesh, *stacks: Any) -> Any:
     """`vmap` on each device's share. No device waits for another until the round is over."""
     arrays, rest = eqx.partition(stacks, eqx.is_array)
-    mapped = jax.vmap(lambda one: function(*eqx.combine(one, rest)))
+
+    def of_pair(one: Any) -> Any:
+        return function(*eqx.combine(one, rest))
+
+    # A pair that is alone on its device is spared vmap, which takes both sides of every branch.
+    alone = len(jax.tree.leaves(arrays)[0]) == mesh.size
+    mapped = partial(jax.lax.map, of_pair) if alone else jax.vmap(of_pair)
     if mesh.size == 1:
         return mapped(arrays)
     spec = PartitionSpec("pairs")

@@ -1,0 +1,61 @@
+"""What can be shown of a GPU without one: programs lower for it, whole and at full precision."""
+
+import re
+
+import equinox as eqx
+import jax
+import numpy as np
+import pytest
+
+import jaxshoot as js
+from jaxshoot.batch import rounds
+from jaxshoot.batch.matches import pairwise_job
+from jaxshoot.batch.stacks import as_stack
+from tests.pairs import random_pair
+
+pytestmark = pytest.mark.parametrize("dtype", [np.float32, np.float64])
+
+
+def assert_lowers(function, *arguments):
+    arrays, rest = eqx.partition(arguments, eqx.is_array)
+    whole = jax.jit(lambda given: function(*eqx.combine(given, rest)))
+    text = jax.export.export(whole, platforms=["cuda"])(arrays).mlir_module()
+    assert "stablehlo.while" in text
+    calls = set(re.findall(r"custom_call @(\w+)", text))
+    assert all(name.startswith("cu") for name in calls), calls
+    products = re.findall(r"stablehlo\.dot_general .*", text)
+    assert products and all("precision = [HIGHEST, HIGHEST]" in line for line in products)
+
+
+def test_the_match_with_its_rescue_and_warp(dtype):
+    assert_lowers(lambda a, b: js.match(a, b).warp(a), *dtype(random_pair(0)))
+
+
+def test_newton(dtype):
+    assert_lowers(lambda a, b: js.match(a, b, solver=js.Newton()).momenta, *dtype(random_pair(0)))
+
+
+def test_the_gradient(dtype):
+    def loss(source, target):
+        match = js.match(source, target, solver=js.Anderson())
+        return match.energy + (match.momenta**2).sum()
+
+    assert_lowers(jax.grad(loss, argnums=(0, 1)), *dtype(random_pair(0)))
+
+
+def test_the_steps_of_a_batch(dtype):
+    job = pairwise_job(*(as_stack("shapes", shape) for shape in dtype(random_pair(0))))
+    mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("pairs",))
+
+    def steps(work, budget):
+        progress = rounds.begin(work, job.recipe.history_length, mesh)
+        first = rounds.one_round(work, progress, budget, mesh)[2]
+        # The rescue is slow to trace, and the test of a match has it in both precisions.
+        return rounds.conclude(work, first, mesh) if dtype is np.float32 else first
+
+    assert_lowers(steps, job.work(np.arange(1), width=4), np.full(4, 8, np.int32))
+
+
+def test_a_host_callback_would_be_found(dtype):
+    with pytest.raises((NotImplementedError, ValueError), match=r"callback|backend cpu"):
+        assert_lowers(lambda x: jax.pure_callback(np.sin, x, x), np.zeros(2, dtype))
