@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from jaxshoot.cli import options
-from jaxshoot.cli.reading import READ_OPTIONS, Reading, collection, require_writable
+from jaxshoot.cli.reading import READ_OPTIONS, Reading, collection, plain_warnings, require_writable
 
 
 @click.command()
@@ -24,7 +24,8 @@ def convert(file: str, out: Path, reading: Reading) -> None:
     writer.require_format(out)
     require_writable(out, [file])
     landmarks = collection(file, reading)
-    writer.write(out, landmarks)
+    with plain_warnings():
+        writer.write(out, landmarks)
     held = {
         "names": any(type(name) is not DefaultName for name in landmarks.names),
         "landmark_names": landmarks.landmark_names,

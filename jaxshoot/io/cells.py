@@ -70,6 +70,8 @@ def _rows(numbered: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     remaining = enumerate(numbered)
     for index, (number, line) in remaining:
         line = line.removeprefix("# ")
+        if separator is None and ("(" in line or "[" in line):
+            line = re.sub(r"(?<=[xyzXYZ]) (?=[(\[])", "", line)  # "x (mm)" is one heading
         if '"' not in line:
             yield number, tuple(map(str.strip, line.split(separator)))
             continue

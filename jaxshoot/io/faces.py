@@ -1,5 +1,6 @@
 """A mesh's faces: one array in `Landmarks`, and blocks of equal faces in files."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,6 @@ from jaxshoot.errors import InputError
 from jaxshoot.io import limits, slicer
 from jaxshoot.io.record import Landmarks
 from jaxshoot.io.request import Request
-from jaxshoot.io.wording import option
 
 
 def padded(corners: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray | None:
@@ -42,10 +42,6 @@ def vertices(landmarks: Landmarks) -> np.ndarray:
 
 
 def doubt_space(data: bytes, request: Request) -> None:
-    """3D Slicer marks the models that it saves. They are never turned, but its markups may be."""
-    other = "LPS" if request.space == "RAS" else "RAS"
-    if f"SPACE={other}".encode() in data[:1000]:
-        request.warn(
-            f"its vertices are in {other}, but 3D Slicer's markups are read into {request.space}. "
-            f"To use it with markups, read every file with {option('space', other)}."
-        )
+    """3D Slicer marks the models that it saves."""
+    if (mark := re.search(rb"SPACE=(RAS|LPS)", data[:1000])) and mark[1].decode() != request.space:
+        slicer.doubt(mark[1].decode(), request)

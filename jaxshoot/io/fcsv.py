@@ -1,4 +1,4 @@
-"""3D Slicer's older markups, .fcsv."""
+"""3D Slicer's markups as text: .fcsv, and the table of control points that it exports."""
 
 import re
 
@@ -11,16 +11,22 @@ from jaxshoot.io.request import Request
 
 MARK = re.compile(r'[\s"]*+#\s*+(markups fiducial|fiducial list|coordinatesystem\s*+=)', re.I)
 SETTING = re.compile(r'[\s"]*+#\s*+(coordinatesystem|columns)\s*+=(.*)', re.IGNORECASE)
+TABLE = re.compile(r'"?label\W{1,3}(l\W{1,3}p|r\W{1,3}a)\W{1,3}s\W{1,3}defined\b', re.IGNORECASE)
 COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 # Slicer 5 adds two fields that it does not name. The first is 2 for a point that was placed.
 STATUS, UNPLACED = 14, ("0", "1", "3")
 
 
 def recognises(head: list[str]) -> bool:
-    return any(map(MARK.match, head))
+    return any(map(MARK.match, head)) or any(map(TABLE.match, head[:1]))
 
 
 def parse(lines: list[str], request: Request) -> Landmarks:
+    top = next(index for index, line in enumerate(lines) if line.strip())
+    if table := TABLE.match(lines[top]):
+        system = "LPS" if table[1].lower().startswith("l") else "RAS"
+        lines = [*lines, f"# CoordinateSystem = {system}"]
+        lines[top] = "# columns = label,x,y,z,defined"
     found = (SETTING.match(line) for line in lines if "#" in line)
     settings = {(m[1].lower(), m[2].strip(rows.PADDING)) for m in found if m}
     if len(stated := dict(settings)) < len(settings):
@@ -45,6 +51,8 @@ def parse(lines: list[str], request: Request) -> Landmarks:
     points = points.reshape(-1, 3)
     if len(header) == STATUS:
         points[[len(row) == STATUS + 2 and row[STATUS] in UNPLACED for _, row in body]] = np.nan
+    if table:
+        points[[row[4] == "0" for _, row in body]] = np.nan
     if request.missing is not None:
         points = rows.mark_missing(points, request.missing)
     if "coordinatesystem" not in stated:

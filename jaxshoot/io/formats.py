@@ -5,6 +5,7 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
+from jaxshoot.errors import InputError
 from jaxshoot.io import (
     fcsv,
     long_table,
@@ -53,10 +54,12 @@ WRITERS = {
 
 
 def parse(data: bytes, request: Request) -> Landmarks:
+    if not data:
+        raise InputError("it is empty, with no rows of numbers. Check that it was saved.")
     for module in BYTE_FORMATS:
         if module.recognises(data):
             return module.parse(data, request)
-    content = text.decode(data)
+    content = text.decode(data, request)
     if markups.recognises(content):
         return markups.parse(content, request)
     lines = text.lines(content)

@@ -51,6 +51,8 @@ def arrange(rows: list[Row], wanted: Sequence[str] = ()) -> Grid:
     start = _first_data_row(rows) if named is None else named + 1
     header = rows[start - 1][1] if start else ()
     body = [row for row in rows[start:] if any(row[1])]
+    if named is not None and body and headings.are_units(body[0][1]):
+        del body[0]
     if named is not None and headings.with_roles(header, headings.SPECIMEN):
         body = [row for row in body if row[1] != header]  # files that were joined end to end
     if not body:
@@ -86,19 +88,18 @@ def counts_from(start: int, values: Sequence[str]) -> bool:
 
 def _header_row(rows: list[Row], wanted: Sequence[str]) -> int | None:
     """A title may look like a header, so the last before the numbers is taken."""
-    found, names = None, {name.casefold() for name in wanted}
+    found, width, names = None, 0, {name.casefold() for name in wanted}
     for index, (_, row) in enumerate(rows[:HEADER_ROWS]):
         if found is not None and any(cell and numerals.is_coordinate(cell) for cell in row):
             break
         is_wanted = names and names <= {cell.casefold() for cell in row}
-        is_narrower = found is not None and _filled(row) < _filled(rows[found][1])
-        if is_wanted or (not is_narrower and headings.names_coordinates(row)):
-            found = index
+        if is_wanted or (_filled(row) >= width and headings.names_coordinates(row)):
+            found, width = index, _filled(row)
     if found is not None:
         line, header = rows[found]
         axes = [i for i, cell in enumerate(header) if headings.axis(cell)] or [len(header) - 1]
         for above, row in rows[:found]:
-            if _filled(row) == _filled(header) and all(
+            if _filled(row) == width and all(
                 i < len(row) and numerals.is_number(row[i]) for i in axes
             ):
                 raise InputError(

@@ -7,10 +7,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from jaxshoot.errors import InputError
-from jaxshoot.io import cells, numerals, reader, text
+from jaxshoot.io import cells, grid, headings, numerals, reader, text
 from jaxshoot.io.record import DefaultName
+from jaxshoot.io.request import Request
 from jaxshoot.io.spreadsheet import from_text
 from jaxshoot.io.wording import listed, quoted
+
+USUAL_HEADINGS = {*map(headings.role, ("group", "label", "class", "species", "taxon", "sex", "x"))}
 
 Table = list[tuple[str, ...]]
 
@@ -28,19 +31,16 @@ def read_groups(
     `column` is a heading or a number from 1; without it, only one column may be left to choose.
     `remedy` ends the message that lists the columns, and can name the caller's option.
     """
-    path = Path(path)
+    path, request = Path(path), Request()
     with reader.naming(path):
-        table = _table(text.lines(text.decode(reader.contents(path))), names)
+        table = _table(text.lines(text.decode(reader.contents(path), request)), names)
         key, rows = _by_name(table, names) or (None, _by_position(table, names, column))
         header = table[0] if 0 not in rows and _may_be_header(table) else None
         chosen = _column(table, header, key, rows, column, remedy)
-    unmatched = [i for i in range(len(table[0])) if i != chosen and _holds_names(table, i)]
-    if key is None and unmatched and not _are_default(names):
-        warnings.warn(
-            f"{path}: no column holds the specimens' names, such as {quoted(names[0])}, so its "
-            "rows were taken in the specimens' order. Check that they are in that order.",
-            stacklevel=2,
-        )
+    if key is None:
+        _doubt_position(table, rows, chosen, names, request)
+    for message in request.warnings:
+        warnings.warn(f"{path}: {message}", stacklevel=2)
     return tuple(table[row][chosen] for row in rows)
 
 
@@ -136,9 +136,29 @@ def _is_surely_header(table: Table, column: str | int | None) -> bool:
     return any(min(count) > 1 and sum(count) > 3 for count in counts)
 
 
-def _holds_names(table: Table, column: int) -> bool:
-    values = [row[column] for row in table]
-    return len(set(values)) == len(values) and not numerals.is_number(values[-1])
+def _doubt_position(
+    table: Table, rows: list[int], chosen: int, names: Sequence[str], request: Request
+) -> None:
+    for index, column in enumerate(zip(*(table[row] for row in rows), strict=True)):
+        if index == chosen or len(set(column)) < len(column):
+            continue
+        if all(cell.isdecimal() for cell in column):
+            in_order = sorted(column, key=lambda cell: (len(cell), cell))
+            is_doubtful = grid.counts_rows(in_order) and in_order != list(column)
+        else:
+            is_doubtful = not (_are_default(names) or all(map(numerals.is_number, column)))
+        if is_doubtful:
+            request.warn(
+                f"its column {index + 1} does not hold the specimens' names, such as "
+                f"{quoted(names[0])}, so its rows were taken in order. Check that they are."
+            )
+            return
+    first, last = table[0][0], table[-1][0]
+    is_word = len(table[0]) == 1 and not numerals.is_number(last)
+    if rows[0] and is_word and headings.role(first) not in USUAL_HEADINGS:
+        request.warn(
+            f"{quoted(first)} was taken as a heading. If it is a label, there is one too many."
+        )
 
 
 def _column(

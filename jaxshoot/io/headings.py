@@ -21,6 +21,7 @@ KEYED_AXES = [
         r"(?P<key>.{1,100}?)[ _.:-]?(?P<axis>[xyz])",
     )
 ]
+UNIT_CELL = re.compile(rf"{UNIT}|[(\[].*[)\]]|m|nm|microns?|units?", re.IGNORECASE)
 # In order of preference. The weak ones may head either specimens or landmarks.
 SPECIMEN = ("specimen", "shape", "individual", "subject", "sample", "indiv", "ind", "spec")
 WEAK_SPECIMEN = ("id", "file", "image", "name")
@@ -37,7 +38,7 @@ def axis(heading: str) -> str | None:
 
 
 def role(heading: str) -> str:
-    """ "Specimen_ID" and "specimen no." are both "specimen"."""
+    """The heading's stem: "Specimen_ID" and "specimen no." are both "specimen"."""
     word = re.sub(r"[\W_]+", "", heading[:100].lower())
     return re.sub(r"(?<=.)(id|name|number|num|no|nr|code|index|idx|label|s)$", "", word)
 
@@ -49,7 +50,7 @@ def has_role(heading: str) -> bool:
 def with_roles(header: Sequence[str], roles: Sequence[str]) -> list[int]:
     """The columns that have one of the roles, the likeliest first."""
     found = [(roles.index(word), i) for i, word in enumerate(map(role, header)) if word in roles]
-    return [column for _, column in sorted(found)]
+    return [column for _, column in sorted(found)[:100]]
 
 
 def keyed(header: Sequence[str]) -> Keyed:
@@ -69,6 +70,11 @@ def keyed(header: Sequence[str]) -> Keyed:
 def paired(columns: Keyed) -> Keyed:
     """Without words such as "sex" and "year", which only happen to have an axis in them."""
     return {key: axes for key, axes in columns.items() if len(axes) > 1}
+
+
+def are_units(row: Sequence[str]) -> bool:
+    units = [cell for cell in row if cell not in ("", "-")]
+    return len(units) > 1 and all(map(UNIT_CELL.fullmatch, units))
 
 
 def names_coordinates(row: Sequence[str], at_least: int = 1) -> bool:

@@ -5,6 +5,7 @@ from jaxshoot.errors import InputError
 MAX_ARRAY_BYTES = 2**30
 MAX_BYTES = 256 * 2**20
 MAX_LINES = 5_000_000
+MAX_SPECIMENS = 5_000_000
 MAX_CELLS = 25_000_000
 
 
@@ -19,5 +20,5 @@ def require_bytes(size: int, limit: int) -> None:
 def require_count(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(
-            f"it has more than {limit:,} {what}, which is the limit. Split it, or use .npz."
+            f"it has more than {limit:,} {what}, which is the limit. Split it into several files."
         )

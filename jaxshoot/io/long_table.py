@@ -1,6 +1,7 @@
 """Tables with a landmark in each row: one shape, or many beside a specimen column."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -32,17 +33,32 @@ def parse(table: Grid, columns: list[int], request: Request) -> Landmarks:
         _refuse_summary(table)
     rows = np.array(specimens.ordered(table, groups, landmark))
     points = _points(table, columns, naming, request)[rows]
+    if len(columns) == 3 and np.isnan(points[..., 2]).all() and not np.isnan(points).all():
+        request.warn(f"its {table.title(columns[2])} has no numbers, so it was read as 2-D.")
+        points = points[..., :2]
     if naming is None:
         return Landmarks(points, None, _landmark_names(table, landmark, others, rows))
-    labels = {}
-    for column in others:
-        if column not in (naming, landmark):
-            values = table.text(column)
-            if all(
-                values[row] in (values[each[0]], "") for each in groups.values() for row in each
-            ):
-                labels[table.label(column)] = [values[each[0]] for each in groups.values()]
+    labels = _labels(table, [i for i in others if i not in (naming, landmark)], groups, request)
     return Landmarks(points, groups, _landmark_names(table, landmark, [], rows), labels)
+
+
+def _labels(
+    table: Grid, columns: list[int], groups: specimens.Groups, request: Request
+) -> dict[str, list[str]]:
+    """The columns that describe specimens, and not landmarks."""
+    labels = {}
+    for column in columns:
+        text = table.text(column)
+        counts = [Counter(text[row] for row in rows if text[row]) for rows in groups.values()]
+        mixed = [name for name, count in zip(groups, counts, strict=True) if len(count) > 1]
+        if 2 * len(mixed) < len(groups):
+            labels[table.label(column)] = [max(c, key=c.__getitem__, default="") for c in counts]
+            if mixed:
+                request.warn(
+                    f"its {table.title(column)} varies within specimen {quoted(mixed[0])}. The "
+                    "commonest value was taken as its label."
+                )
+    return labels
 
 
 def _points(table: Grid, columns: list[int], naming: int | None, request: Request) -> np.ndarray:

@@ -17,16 +17,18 @@ SCHEMA = (
     "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/"
     "Schema/markups-schema-v1.0.3.json#"
 )
+STATUSES = ("defined", "undefined", "preview", "missing")
 
 
 def recognises(text: str) -> bool:
-    return re.match(r'\s*+(\{\s*+["}]|\[\s*+[\[{])', text) is not None
+    has_keys = re.search(r'"(markups|controlPoints)"\s*+:', text[:2000])
+    return bool(has_keys or re.match(r'\s*+(\{\s*+["}]|\[\s*+[\[{])', text))
 
 
 def parse(text: str, request: Request) -> Landmarks:
     document = _load(text)
     markups = document.get("markups") if isinstance(document, dict) else None
-    if not _is_objects(markups):
+    if markups is None or not _is_objects(markups):
         raise InputError("it is JSON, but has no list of 3D Slicer's 'markups'. Export it as CSV.")
     markups = [markup for markup in markups if markup.get("controlpoints")]
     if not markups:
@@ -86,11 +88,17 @@ def _points(markup: dict[str, Any], owner: str, request: Request) -> np.ndarray:
         raise InputError(f"the 'controlPoints' of {owner} are not a list of points. Save it again.")
     points = np.full((len(markup["controlpoints"]), 3), np.nan)
     for index, point in enumerate(markup["controlpoints"]):
-        is_defined = str(point.get("positionstatus") or "defined").strip().lower() == "defined"
-        if is_defined and point.get("position") is not None:
-            points[index] = _position(point["position"], f"point {index + 1} of {owner}", request)
-        elif is_defined and "position" not in point and "positionstatus" in point:
-            raise InputError(f"point {index + 1} of {owner} has no position. Save it again.")
+        place = f"point {index + 1} of {owner}"
+        status = str(point.get("positionstatus") or "defined").strip().lower()
+        if status not in STATUSES:
+            raise InputError(
+                f"{place} has the positionStatus {wording.quoted(status)}. Make it one of "
+                f"{wording.listed(STATUSES)}."
+            )
+        if status == "defined" and point.get("position") is not None:
+            points[index] = _position(point["position"], place, request)
+        elif status == "defined" and "position" not in point and "positionstatus" in point:
+            raise InputError(f"{place} has no position. Save it again.")
     if request.missing is not None:
         points = rows.mark_missing(points, request.missing)
     if markup.get("coordinatesystem") is None:

@@ -13,7 +13,16 @@ from jaxshoot.io import limits
 from jaxshoot.io.record import Landmarks
 from jaxshoot.io.request import Request
 
-DAMAGE = (ValueError, SyntaxError, TypeError, TokenError, RecursionError, MemoryError, IndexError)
+DAMAGE = (
+    ValueError,
+    SyntaxError,
+    TypeError,
+    TokenError,
+    RecursionError,
+    MemoryError,
+    IndexError,
+    OverflowError,
+)
 
 
 def recognises(data: bytes) -> bool:
@@ -42,7 +51,7 @@ def array(data: bytes) -> np.ndarray | None:
         if is_whole:
             values = np.frombuffer(data, dtype, count=math.prod(shape), offset=file.tell())
             return values.reshape(shape, order="F" if column_major else "C")
-    except (*DAMAGE, OverflowError):
+    except DAMAGE:
         raise InputError("its .npy header is damaged. Save it again with numpy.save.") from None
     raise InputError(f"it is cut short: its header promises shape {shape}. Save it again.")
 
@@ -54,8 +63,13 @@ def as_points(values: np.ndarray | None, request: Request) -> np.ndarray:
     if values.ndim < 2 or math.prod(values.shape[:-3]) != 1 or not values.size:
         raise InputError(f"its array has shape {values.shape}. Save it as (N, d) or (S, N, d).")
     limits.require_bytes(8 * values.size, limits.MAX_ARRAY_BYTES)
+    with np.errstate(all="ignore"):
+        values = values.astype(float, copy=False)
     count, dim = values.shape[-2:]
-    if values.ndim == 2 and request.dim in (2, 3) and dim > 3 and dim % request.dim == 0:
+    is_wide = values.ndim == 2 and request.dim in (2, 3) and dim > 3 and dim % request.dim == 0
+    specimens = count if is_wide else math.prod(values.shape[:-2])
+    limits.require_count(specimens, limits.MAX_SPECIMENS, "specimens")
+    if is_wide and request.dim:
         return values.reshape(count, -1, request.dim)
     if count <= 3 < dim != request.dim:
         request.warn(

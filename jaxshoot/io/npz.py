@@ -8,7 +8,7 @@ import zlib
 import numpy as np
 
 from jaxshoot.errors import InputError
-from jaxshoot.io import limits, npy
+from jaxshoot.io import limits, npy, slicer
 from jaxshoot.io.record import DefaultName, Landmarks
 from jaxshoot.io.request import Request
 from jaxshoot.io.wording import listed
@@ -25,17 +25,21 @@ def recognises(data: bytes) -> bool:
 
 def parse(data: bytes, request: Request) -> Landmarks:
     arrays = {key: npy.array(content) for key, content in _members(data).items()}
+    sizes = (array.size for array in arrays.values() if array is not None)
+    limits.require_bytes(8 * sum(sizes), limits.MAX_ARRAY_BYTES)
     key = next((key for key in POINTS_KEYS if key in arrays), None)
     tables = {k: a for k, a in arrays.items() if a is not None and a.ndim > 1 and k != "faces"}
     if key is None and len(tables) == len(arrays) > 1:
         shapes = {(table.shape, table.dtype.kind in "iuf") for table in tables.values()}
-        if len(shapes) == 1 and len(shapes.pop()[0]) == 2:
+        if shapes == {(next(iter(tables.values())).shape[:2], True)}:
             return Landmarks(npy.as_points(np.stack(list(tables.values())), request), tables)
     if key is None and len(tables or arrays) != 1:
         raise InputError(f"it holds the arrays {listed(arrays, 12)}. Name the landmarks 'points'.")
     points = npy.as_points(arrays[key or next(iter(tables or arrays))], request)
     specimens, count, _ = points.shape
     space = _strings(arrays, "space", 1, request)
+    if space == ["LPS" if request.space == "RAS" else "RAS"]:
+        slicer.doubt(space[0], request)
     return Landmarks(
         points,
         _strings(arrays, "names", specimens, request),
@@ -82,6 +86,7 @@ def _strings(arrays: Arrays, key: str, count: int, request: Request) -> list[str
         return None
     if values.size != count or values.dtype.kind not in "USiufb":
         raise InputError(f"its array {key!r} should hold {count} string(s). Save it again.")
+    limits.require_count(count, limits.MAX_CELLS, key)
     if values.dtype.kind == "U":
         codes = np.frombuffer(values.tobytes(), values.dtype.str[0] + "u4")
         if codes.max(initial=0) > sys.maxunicode:

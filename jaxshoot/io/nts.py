@@ -23,10 +23,12 @@ QUOTES = ('"', "'", "“", "”")
 def recognises(head: list[str]) -> bool:
     """A bare header such as "1 5 8 0" could be a row of a table, whose other rows are as long."""
     lines = [line for line in head if not line.lstrip().startswith(QUOTES)]
-    if not lines or not HEADER.fullmatch(lines[0].strip(rows.PADDING)):
+    if not lines or not (header := HEADER.fullmatch(lines[0].strip(rows.PADDING))):
         return False
     is_marked = re.search("[lbed]", lines[0], re.IGNORECASE) or lines[0] != head[0]
-    return bool(is_marked) or len({len(line.split()) for line in lines[:20]}) > 1
+    widths = [len(line.split(maxsplit=10**5)) for line in lines]
+    adds_up = sum(widths[1:]) == int(header["rows"]) * int(header["columns"]) > 0
+    return bool(is_marked) or adds_up or len(set(widths[:20])) > 1
 
 
 def parse(lines: list[str], request: Request) -> Landmarks:
@@ -68,8 +70,8 @@ def parse(lines: list[str], request: Request) -> Landmarks:
     numbers = [w for at in range(offset, len(words), stride) for w in words[at : at + width]]
     marker = header["missing"] if header["flag"] == "1" else None
     values = numerals.coordinates(["" if w == marker else w for w in numbers], place, request)
-    if marker and numerals.is_number(marker):
-        values[values == float(marker.replace(",", "."))] = np.nan
+    if marker:
+        values[values == numerals.value(marker)] = np.nan
     return _shaped(values.reshape(specimens, width), names, header["dim"], request)
 
 

@@ -11,8 +11,16 @@ from jaxshoot.errors import InputError
 from jaxshoot.io.request import Request
 from jaxshoot.io.wording import quoted
 
-MISSING = {"", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none"}
-NUMBER = re.compile(r"[+-]?((\d++([.,]\d*+)?|[.,]\d++)(e[+-]?\d++)?|inf|infinity)", re.IGNORECASE)
+MISSING = {"", "na", "nan", "-nan", "+nan", "n/a", "#n/a", "<na>", "null", "none"}
+# A number whose thousands separator cannot be a decimal mark.
+SEPARATED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?:(?P<commas>(?:,\d{3})++\.\d++)|(?P<points>(?:\.\d{3})++,\d++)"
+    r"|(?:[ '’]\d{3})++(?:[.,]\d++)?)"
+)
+NUMBER = re.compile(
+    rf"[+-]?((\d++([.,]\d*+)?|[.,]\d++)(e[+-]?\d++)?|inf|infinity)|{SEPARATED.pattern}",
+    re.IGNORECASE,
+)
 # "1,234" is either a thousand and more, or one and a bit.
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -39,19 +47,45 @@ def count(word: str, place: str) -> int:
 def coordinates(words: Sequence[str], place: Callable[[int], str], request: Request) -> np.ndarray:
     """The words as numbers, with NaN for the missing. `place(i)` says where word i stands."""
     joined = "".join(words)
+    if ("," in joined and "." in joined) or any(mark in joined for mark in " '’"):
+        words = _without_separators(words)
+        joined = "".join(words)
     plain = [word.replace(",", ".") for word in words] if "," in joined else words
     values = _floats(plain) if "_" not in joined else None
     if values is None or np.isinf(values).any():
-        index = next(i for i, word in enumerate(words) if not _is_finite_or_missing(word))
+        index = next(i for i, word in enumerate(plain) if not _is_finite_or_missing(word))
         raise InputError(
             f"{place(index)} has {quoted(words[index])} where a coordinate should be. Write a "
-            "plain number, with no unit or thousands separator, or NA for a missing landmark."
+            "plain number, with no unit, or NA for a missing landmark."
         )
     if "," in joined and "." in joined:
         _refuse_mixed_marks(words, place)
     elif "," in joined or "." in joined:
         _doubt_thousands(words, values, place, request)
     return values
+
+
+def value(word: str) -> float:
+    """One plain number, or NaN if the word is not one."""
+    values = _floats([word.replace(",", ".")]) if "_" not in word else None
+    return math.nan if values is None else float(values[0])
+
+
+def _without_separators(words: Sequence[str]) -> list[str]:
+    """One number such as 1,234.5 shows that the comma separates thousands, in 1,234 too."""
+    found = [SEPARATED.fullmatch(word) for word in words]
+    marks = {mark for match in found if match for mark in _marks(match)}
+    if len(marks) > 1:
+        return list(words)
+    dropped = str.maketrans("", "", " '’" + "".join(marks))
+    return [
+        word.translate(dropped) if match or GROUPED.fullmatch(word) else word
+        for word, match in zip(words, found, strict=True)
+    ]
+
+
+def _marks(separated: re.Match[str]) -> str:
+    return "," if separated["commas"] else "." if separated["points"] else ""
 
 
 def _floats(words: Sequence[str]) -> np.ndarray | None:
@@ -63,7 +97,7 @@ def _floats(words: Sequence[str]) -> np.ndarray | None:
 
 
 def _is_finite_or_missing(word: str) -> bool:
-    return is_missing(word) or (is_number(word) and math.isfinite(float(word.replace(",", "."))))
+    return is_missing(word) or math.isfinite(value(word))
 
 
 def _refuse_mixed_marks(words: Sequence[str], place: Callable[[int], str]) -> None:

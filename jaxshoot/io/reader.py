@@ -47,8 +47,10 @@ def read(
     for message in request.warnings:
         warnings.warn(f"{path}: {message}", stacklevel=2)
     is_unnamed = len(landmarks) == 1 and type(landmarks.names[0]) is DefaultName
-    names = [DefaultName(path.stem.removesuffix(".mrk"))] if is_unnamed else landmarks.names
-    return replace(landmarks, points=points, names=names)
+    names = (DefaultName(path.stem.removesuffix(".mrk")),) if is_unnamed else landmarks.names
+    # Whoever asks for LPS works in it, and so it is what their points are saved as.
+    stated = landmarks.space or ("LPS" if request.space == "LPS" else None)
+    return replace(landmarks, points=points, names=names, space=stated)
 
 
 @contextmanager

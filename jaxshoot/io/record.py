@@ -89,8 +89,8 @@ class Landmarks:
         return replace(
             self,
             points=self.points[specimen],
-            names=[self.names[specimen]],
-            labels={heading: [column[specimen]] for heading, column in self.labels.items()},
+            names=(self.names[specimen],),
+            labels={heading: (column[specimen],) for heading, column in self.labels.items()},
         )
 
     def __repr__(self) -> str:
@@ -111,15 +111,17 @@ class Landmarks:
 
 
 def _as_points(values: Any) -> np.ndarray:
+    is_frozen = isinstance(values, np.ndarray) and not values.flags.writeable
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
-        points = np.ma.filled(np.ma.array(values, dtype=float, copy=True, order="C"), np.nan)
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
+        points = np.array(values, float, order="C", copy=None if is_frozen else True)
     except (TypeError, ValueError) as error:
         raise InputError(f"points must be real numbers, in rows of equal length: {error}") from None
     if points.ndim not in (2, 3) or not points.size:
         raise InputError(f"points must have shape (N, d) or (S, N, d), not {points.shape}.")
-    points = np.asarray(points)
     points.flags.writeable = False
     return points.reshape(-1, *points.shape[-2:])
 

@@ -5,7 +5,7 @@ import numpy as np
 from jaxshoot.errors import InputError
 from jaxshoot.io.record import Landmarks
 from jaxshoot.io.request import Request
-from jaxshoot.io.wording import quoted
+from jaxshoot.io.wording import option, quoted
 
 SYSTEMS = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
 
@@ -16,6 +16,14 @@ def in_space(points: np.ndarray, system: object, request: Request) -> np.ndarray
         raise InputError(f"its coordinate system is {quoted(str(system))}. Save it as RAS or LPS.")
     # Adding zero turns -0.0 into 0.0.
     return points if stated == request.space else points * [-1, -1, 1] + 0.0
+
+
+def doubt(space: str, request: Request) -> None:
+    """Only markups are turned, so other files that are in `space` would not line up with them."""
+    request.warn(
+        f"its points are in {space}, but 3D Slicer's markups are read into {request.space}. To use "
+        f"it with markups, read every file with {option('space', space)}."
+    )
 
 
 def spatial(landmarks: Landmarks, what: str) -> np.ndarray:

@@ -20,6 +20,8 @@ NAME_THE_COLUMNS = (
 def parse(lines: list[str], request: Request) -> Landmarks:
     wanted = _wanted(request.columns)
     table = grid.arrange(cells.split(lines), [w for w in wanted if not NUMBERED.fullmatch(w)])
+    if not wanted or not all(map(NUMBERED.fullmatch, wanted)):
+        _refuse_split_headings(table, lines[table.lines[0] - 1])
     if wanted:
         columns = _chosen_columns(table, wanted)
         if len(columns) > 3 and not request.dim and (wide := wide_table.named(table, columns)):
@@ -38,6 +40,21 @@ def parse(lines: list[str], request: Request) -> Landmarks:
     return long_table.parse(table, columns, request)
 
 
+def _refuse_split_headings(table: Grid, line: str) -> None:
+    """Between spaces, a heading of two words would shift those after it to the wrong columns."""
+    is_spaced = not re.search(r"[\t;|]|, ", line) and len(line.split()) >= len(table.columns) > 1
+    if (
+        is_spaced
+        and len(table.header) > len(table.columns)
+        and headings.names_coordinates(table.header)
+    ):
+        raise InputError(
+            f"its header has {len(table.header)} words, but line {table.lines[0]} has "
+            f"{len(table.columns)} cells. Make each heading one word, or list the coordinate "
+            f"columns, as in {option('columns', '2,3')}."
+        )
+
+
 def _wanted(columns: str | Sequence[str | int] | None) -> list[str]:
     if columns is None:
         return []
@@ -46,7 +63,8 @@ def _wanted(columns: str | Sequence[str | int] | None) -> list[str]:
 
 
 def _chosen_columns(table: Grid, wanted: list[str]) -> list[int]:
-    width, columns = len(table.columns), []
+    width = len(table.columns)
+    columns: list[int] = []
     by_heading: dict[str, list[int]] = {}
     for column, heading in enumerate(table.header[:width]):
         by_heading.setdefault(heading.casefold(), []).append(column)
@@ -94,7 +112,7 @@ def _numeric_columns(table: Grid, request: Request) -> list[int]:
     columns = [i for i, column in enumerate(table.columns) if _has_coordinates(column)]
     if len(columns) > 1 and columns[0] == 0 and table.header and not table.header[0]:
         del columns[0]  # an unnamed index, as pandas and R write
-    if len(unlabelled := [i for i in columns if not _is_identifier(table.heading(i))]) > 1:
+    if len(unlabelled := [i for i in columns if not _is_identifier(table, i, request)]) > 1:
         columns = unlabelled
     if len(columns) <= 3 or request.dim is None:
         # Beside a shape's two or three columns, one of NA alone is no coordinate.
@@ -113,8 +131,17 @@ def _has_coordinates(column: list[str]) -> bool:
     )
 
 
-def _is_identifier(heading: str) -> bool:
-    return headings.has_role(heading) and headings.role(heading) != "coord"
+def _is_identifier(table: Grid, column: int, request: Request) -> bool:
+    """The heading alone is not enough, since it may be a word of a title."""
+    values = table.columns[column]
+    if not headings.has_role(table.heading(column)) or not all(map(str.isdecimal, values)):
+        return False
+    is_whole_header = len(table.header) >= len(table.columns)
+    if is_whole_header and (grid.counts_rows(values) or specimens.is_numbering(values)):
+        return True
+    if is_whole_header:
+        request.warn(f"its {table.title(column)} was read as a coordinate. {NAME_THE_COLUMNS}")
+    return False
 
 
 def _refuse_numbering(table: Grid, columns: list[int]) -> None:

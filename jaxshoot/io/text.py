@@ -6,6 +6,7 @@ import unicodedata
 
 from jaxshoot.errors import InputError
 from jaxshoot.io import limits
+from jaxshoot.io.request import Request
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 MARKS = (
@@ -14,6 +15,8 @@ MARKS = (
 )
 # Control characters that no text file has, and the start of a zip archive.
 BINARY = re.compile("[\x00-\x08]|\\APK\x03")
+# Western names have accents here and there, and those in other scripts have nothing else.
+NOT_WESTERN = re.compile(rb"(?:[\x80-\xff][\x40-\xff]){2}[\x80-\xff]|[\x80-\xff]{3}")
 # No-break spaces and full-width digits, which become plain ones. Names keep all other letters.
 WIDE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000\uff01-\uff5e]+")
 # A byte-order mark turns up inside files that were joined end to end.
@@ -22,12 +25,16 @@ INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 MINUS = re.compile(r"−|(?<!\w)[‐‑‒–](?=[.,]?\d)")
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, request: Request) -> str:
     """The text, from any usual encoding, with LF for every line end."""
-    text = _decode(data)
-    if BINARY.search(text):
-        raise InputError("it is neither text nor a known kind of binary file. Export it as CSV.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = _decode(data, request).replace("\r\n", "\n").replace("\r", "\n")
+    if found := BINARY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"it is neither text nor a whole .npy, .npz or mesh file: line {line} has the "
+            f"character {found[0][-1]!r}. Export it as CSV."
+        )
+    return text.rstrip("\x1a")
 
 
 def lines(text: str) -> list[str]:
@@ -38,7 +45,7 @@ def lines(text: str) -> list[str]:
     return text.split("\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, request: Request) -> str:
     for marks, encoding in MARKS:
         if data.startswith(marks):
             return data.decode(encoding, errors="replace")
@@ -46,8 +53,12 @@ def _decode(data: bytes) -> str:
     for zeros, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):
             return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Digits are the same in every code page, so a wrong guess cannot change a number.
-        return data.decode("cp1252", errors="replace")
+    text = data.decode("utf-8-sig", errors="replace")
+    faults = text.count("\ufffd")
+    letters = len(text) - len(text.encode("ascii", errors="ignore")) - faults
+    if letters >= faults:
+        return text
+    # Digits are the same in every code page, so a wrong guess cannot change a number.
+    if NOT_WESTERN.search(data):
+        request.warn("its encoding is not known, so names may be garbled. Save it as UTF-8.")
+    return data.decode("cp1252", errors="replace")

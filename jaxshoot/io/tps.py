@@ -51,7 +51,12 @@ def recognises(head: list[str]) -> bool:
 def parse(lines: list[str], request: Request) -> Landmarks:
     specimens, found = _scan(lines)
     for specimen in specimens:
-        _check_counts(specimen, specimens[0])
+        _check_counts(specimen)
+    _check_alike(specimens)
+    if lines[-1] and found.lines[-1:] == [len(lines)] and _lacks_its_end(specimens):
+        raise InputError(
+            f"it stops in line {len(lines)}, before the ID of {specimens[-1]}. Restore its end."
+        )
     count = len(found) // len(specimens)
     dim = 3 if any(specimen.blocks[0].key == "LM3" for specimen in specimens) else None
     points = found.points(request, dim, lambda row: str(specimens[row // count]))
@@ -81,16 +86,21 @@ def _scan(lines: list[str]) -> tuple[list[Specimen], rows.Rows]:
                 raise InputError(f"line {number} comes before the first LM=. Move it below.")
             continue
         words = rows.words(line)
-        if last_key in ("VARIABLES", "COMMENT") and (not block or block.found >= block.claimed):
-            continue  # their values may run on over several lines
+        runs_on = last_key == "VARIABLES" or (last_key == "COMMENT" and not _is_point(words))
+        if runs_on and (not block or block.found >= block.claimed):
+            continue
         if block:
             block.found += 1
             found.add(number, words)
-        elif len(words) > 1 and all(map(numerals.is_number, words)):
+        elif _is_point(words):
             raise InputError(f"line {number} has a point before the first LM=. Add that line.")
     if not specimens:
         raise InputError("it has no line such as LM=12. Begin each specimen with one.")
     return specimens, found
+
+
+def _is_point(words: list[str]) -> bool:
+    return len(words) > 1 and all(map(numerals.is_coordinate, words))
 
 
 def _note(specimen: Specimen, line: int, key: str, value: str) -> Block | None:
@@ -106,13 +116,13 @@ def _note(specimen: Specimen, line: int, key: str, value: str) -> Block | None:
         return specimen.blocks[-1]
     if key == "CURVES":
         value = str(int(specimen.value(key) or 0) + numerals.count(value or "0", place))
-    elif key in ("ID", "SCALE") and specimen.value(key) not in ("", value):
+    elif key in ("ID", "IMAGE", "SCALE") and specimen.value(key) not in ("", value):
         raise InputError(f"{place} has a second {key}=. Delete one, or add the LM= that is lost.")
     specimen.fields[key] = (line, value)
     return None
 
 
-def _check_counts(specimen: Specimen, first: Specimen) -> None:
+def _check_counts(specimen: Specimen) -> None:
     for block in specimen.blocks:
         if block.found != block.claimed:
             raise InputError(
@@ -125,14 +135,25 @@ def _check_counts(specimen: Specimen, first: Specimen) -> None:
             f"line {specimen.fields['CURVES'][0]}, in {specimen}, announces "
             f"{specimen.value('CURVES')} curve(s), but {curves} follow. Correct the count."
         )
-    sizes, expected = ([b.found for b in each.blocks if b.found] for each in (specimen, first))
-    # Curves that were appended to the landmarks of some specimens still correspond.
-    if sum(sizes) != sum(expected) or (len(sizes) == len(expected) and sizes != expected):
-        raise InputError(
-            f"line {specimen.blocks[0].line} begins {specimen}, which has {_sum(sizes)} points, "
-            f"but {first} has {_sum(expected)}. Give each the same points, with -1 -1 for those "
-            "that are missing."
-        )
+
+
+def _check_alike(specimens: list[Specimen]) -> None:
+    expected, *others = ([b.found for b in each.blocks if b.found] for each in specimens)
+    total = sum(expected)
+    for specimen, sizes in zip(specimens[1:], others, strict=True):
+        # Curves that were appended to the landmarks of some specimens still correspond.
+        if sum(sizes) != total or (len(sizes) == len(expected) and sizes != expected):
+            raise InputError(
+                f"line {specimen.blocks[0].line} begins {specimen}, which has {_sum(sizes)} "
+                f"points, but {specimens[0]} has {_sum(expected)}. Give each the same points, with "
+                "-1 -1 for those that are missing."
+            )
+
+
+def _lacks_its_end(specimens: list[Specimen]) -> bool:
+    """A file that is cut within its last number has all its points, but not the ID after them."""
+    *others, last = specimens
+    return bool(others) and "ID" not in last.fields and all("ID" in o.fields for o in others)
 
 
 def _sum(sizes: list[int]) -> str:
@@ -145,14 +166,13 @@ def _scales(specimens: list[Specimen], request: Request) -> np.ndarray:
 
     words = [specimen.value("SCALE") for specimen in specimens]
     for index, word in enumerate(words):
-        is_positive = numerals.is_number(word) and 0 < float(word.replace(",", ".")) < np.inf
-        if not (is_positive or numerals.is_missing(word)):
+        if not (0 < numerals.value(word) < np.inf or numerals.is_missing(word)):
             raise InputError(
                 f"{place(index)} has the scale {wording.quoted(word)}. Give a positive number."
             )
     without = [s for s, word in zip(specimens, words, strict=True) if numerals.is_missing(word)]
     if not without:
-        return np.array([float(word.replace(",", ".")) for word in words])
+        return np.array([numerals.value(word) for word in words])
     if len(without) < len(specimens):
         request.warn(
             f"only {len(specimens) - len(without)} of {len(specimens)} specimens have a SCALE, so "

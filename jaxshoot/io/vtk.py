@@ -106,7 +106,7 @@ def _cells(stream: Stream, count: int, size: str) -> Cells:
             raise stream.damage("has offsets that do not fit its cells")
         return corners, offsets[:-1], np.diff(offsets)
     corners = stream.numbers(int(size), "int")
-    starts, at, values = [], 0, memoryview(corners)
+    starts, at, values = [], 0, corners.data
     while at < len(values) and values[at] > 0:
         starts.append(at + 1)
         at += values[at] + 1

@@ -1,6 +1,7 @@
 """`write`."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxshoot.errors import InputError
-from jaxshoot.io import formats
+from jaxshoot.io import formats, limits
 from jaxshoot.io.atomic import replacing
 from jaxshoot.io.record import Landmarks
 
@@ -49,6 +50,12 @@ def write(
         raise InputError(f"Cannot write {path}: {error}") from None
     with replacing(path) as file:
         file.write(data)
+    is_array = path.suffix.lower() in (".npy", ".npz")
+    is_text = path.suffix.lower() in (".csv", ".tsv", ".tps")
+    if len(data) > (limits.MAX_ARRAY_BYTES if is_array else limits.MAX_BYTES) or (
+        is_text and data.count(b"\n") > limits.MAX_LINES
+    ):
+        warnings.warn(f"{path}: it was saved, but is larger than jaxshoot reads.", stacklevel=2)
 
 
 def require_format(path: Path) -> None:
