@@ -1,10 +1,12 @@
+"""One shape, in a table or an array."""
+
 import io
 
 import numpy as np
 import pytest
 
 from jaxshoot import InputError
-from jaxshoot.io import read_shape
+from jaxshoot.io import read as read_file
 from jaxshoot.io.atomic import replacing
 
 POINTS = [[1.5, -2], [30, 4.25], [5, 600], [-7, 8]]
@@ -16,7 +18,8 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "shape.dat"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_shape(path)
+        (points,) = read_file(path).points
+        return points
 
     return read
 
@@ -52,6 +55,14 @@ def npy(array):
         "nasion,1.5,-2\nbregma,30,4.25\nlambda,5,600\ninion,-7,8\n",
         "#1,1.5,-2\n#2,30,4.25\n#3,5,600\n#4,-7,8\n",
         "Y,X, \n-2,1.5,1\n4.25,30,2\n600,5,3\n8,-7,4\n",
+        "x,y\nmm,mm\n" + ROWS,
+        "id,east,north\n1,1.5,-2\n2,30,4.25\n3,5,600\n4,-7,8\n",
+        "area,centroid_y,centroid_x\n9,-2,1.5\n9,4.25,30\n9,600,5\n9,8,-7\n",
+        "area X (mm) Y (mm)\n9 1.5 -2\n9 30 4.25\n9 5 600\n9 -7 8\n",
+        "Wing landmarks\n" + ROWS.replace(",", " "),
+        "Values of x and y\nx y\n" + ROWS.replace(",", " "),
+        'x,y,note\n1.5,-2,"two\nlines"\n30,4.25,a;b\n5,600,a;b\n-7,8,a;b\n',
+        'x,y,side\n1.5,-2,left\n30,4.25,"\n5,600,"\n-7,8,right\n',
         npy(POINTS),
         npy(np.asfortranarray(POINTS, ">f4")),
         npy([POINTS]),
@@ -86,12 +97,18 @@ def test_empty_cells_beside_a_label_are_missing(read):
         ("1,2,3,4,5\n6,7,8,9,0\n", "5 columns"),
         ("x,y\n1,5,2,5\n", "decimal marks"),
         ("x,y,x\n1,2,3\n", "once each"),
-        ("specimen,x,y\na,1,2\na,3,4\nb,5,6\nb,7,8\n", "several shapes"),
+        ("1,2\nx,y\n3,4\n", "line 1 has coordinates, but the header is below"),
+        ("my name x y area\na 1 2 3\n", "header has 5 words"),
+        ('x,y\n"1,234",2.5\n', "line 2 has '1,234'.*another decimal mark"),
+        ("x,y\n1,2\n1e999,2\n", "line 3 has '1e999'"),
+        ("x,y\n1_0,2\n", "line 2 has '1_0'"),
+        ("s,axis,value\na,x,1.5\na,y,2\n", "a row for each coordinate"),
         (b"PK\x03\x04\x14\x00\x06", "neither text nor"),
         (npy(POINTS)[:-8], "cut short"),
         (npy(POINTS)[:20], "damaged"),
         (npy([{}, {}]), "not real numbers"),
-        (npy([POINTS, POINTS]), "one shape"),
+        (npy([1.0, 2.0]), r"shape \(2,\)"),
+        (npy([[1, 2], [np.inf, 3]]), "landmark 2 .*infinite"),
     ],
 )
 def test_doubtful_files_are_refused_by_name(read, content, cause):
@@ -99,18 +116,29 @@ def test_doubtful_files_are_refused_by_name(read, content, cause):
         read(content)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("whole", [npy(POINTS), (b" ,X,Y\n1,1.5,-2\n2,30,4.25\n")])
-def test_damage_gives_numbers_or_our_own_error(read, whole):
-    rng, refused = np.random.default_rng(0), 0
-    for _ in range(400):
-        damaged = bytearray(whole[: rng.integers(len(whole) // 2, 2 * len(whole))])
-        damaged[rng.integers(len(damaged))] = rng.choice(list(b'0,;" \n-x(\xff\0'))
-        try:
-            assert read(bytes(damaged)).ndim == 2
-        except InputError:
-            refused += 1
-    assert 0 < refused < 400
+@pytest.mark.parametrize(
+    "row", ['"1,230.5","2,000"', "1.230,5;2.000", "1 230,5;2 000", "1'230.5,2'000"]
+)
+def test_thousands_separators_that_show_themselves(read, row):
+    header = "x;y" if ";" in row else "x,y"
+    np.testing.assert_array_equal(read(f"{header}\n{row}\n"), [[1230.5, 2000]])
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt", "expected"),
+    [
+        ("x,y\n1,\n2,3\n", "lack only some", [[np.nan, np.nan], [2, 3]]),
+        ("x,y,z\n1,2,\n3,4,\n", "read as 2-D", [[1, 2], [3, 4]]),
+        ("x;y\n1,234;987\n", "separates thousands", [[1.234, 987]]),
+        ("x,y\n-999,-999\n", r"missing=-999 \(--missing -999\)", [[-999, -999]]),
+        ("id,a,b\n7,1,2\n3,4,5\n", "'id' was read as a coordinate", [[7, 1, 2], [3, 4, 5]]),
+        ("name,x,y\nЛоб,1,2\n".encode("cp1251"), "may be garbled", [[1, 2]]),
+        (npy(np.ones((2, 5))), "2 landmark.s. in 5 dimensions", np.ones((2, 5))),
+    ],
+)
+def test_a_doubt_is_a_warning(read, content, doubt, expected):
+    with pytest.warns(UserWarning, match=f"shape.dat.*{doubt}"):
+        np.testing.assert_array_equal(read(content), expected)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 import click
 
@@ -120,7 +121,9 @@ def _position(landmarks: Landmarks, path: Path, specimen: str) -> int:
     """A name wins over a number. '#3' is the third, whatever the names."""
     from jaxshoot.io.wording import listed
 
-    named = [index for index, name in enumerate(landmarks.names) if name == specimen]
+    # An accent may be stored as a letter of its own, as macOS does in the names of images.
+    wanted, *names = (normalize("NFC", name) for name in (specimen, *landmarks.names))
+    named = [index for index, name in enumerate(names) if name == wanted]
     digits = re.fullmatch(r"#?([0-9]{1,18})", specimen)
     numbered = int(digits[1]) - 1 if digits and 0 < int(digits[1]) <= len(landmarks) else None
     if numbered is not None and (specimen.startswith("#") or not named):

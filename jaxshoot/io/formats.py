@@ -28,7 +28,7 @@ from jaxshoot.io.request import Request
 
 # Each is asked in turn. The first are shown the bytes, and the others the first lines of text.
 BYTE_FORMATS = (npy, npz, ply, vtk, stl, obj)
-LINE_FORMATS = (fcsv, morphologika, nts, tps, pts)
+LINE_FORMATS = (table, fcsv, morphologika, nts, tps, pts)
 HEAD_LINES = 1000
 
 

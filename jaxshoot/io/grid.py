@@ -93,7 +93,7 @@ def _header_row(rows: list[Row], wanted: Sequence[str]) -> int | None:
         if found is not None and any(cell and numerals.is_coordinate(cell) for cell in row):
             break
         is_wanted = names and names <= {cell.casefold() for cell in row}
-        if is_wanted or (_filled(row) >= width and headings.names_coordinates(row)):
+        if is_wanted or headings.names_coordinates(row, at_least=1 if _filled(row) >= width else 2):
             found, width = index, _filled(row)
     if found is not None:
         line, header = rows[found]

@@ -1,6 +1,7 @@
 """The group of each specimen, from a second table."""
 
 import os
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -72,8 +73,9 @@ def _are_default(names: Sequence[str]) -> bool:
 
 def _loosely(name: str) -> str:
     """A name often comes with and without its image's extension, or in another letter case."""
-    stem, dot, end = name.casefold().rpartition(".")
-    return stem if dot and stem and end.isalpha() and 2 < len(end) < 5 else name.casefold()
+    name = unicodedata.normalize("NFC", name).casefold()
+    stem, dot, end = name.rpartition(".")
+    return stem if dot and stem and end.isalpha() and 2 < len(end) < 5 else name
 
 
 def _by_name(table: Table, names: Sequence[str]) -> tuple[int, list[int]] | None:
@@ -121,11 +123,10 @@ def _by_position(table: Table, names: Sequence[str], column: str | int | None) -
 
 
 def _may_be_header(table: Table) -> bool:
-    """Headings are words that do not come again below."""
-    return not any(
-        numerals.is_number(heading) or (heading and any(row[i] == heading for row in table[1:]))
-        for i, heading in enumerate(table[0])
-    )
+    """Headings are words, and in columns whose values repeat, most do not come again."""
+    columns = [column for column in zip(*table, strict=True) if len(set(column)) < len(column)]
+    again = sum(bool(column[0]) and column[0] in column[1:] for column in columns)
+    return not any(map(numerals.is_number, table[0])) and (not again or 2 * again < len(columns))
 
 
 def _is_surely_header(table: Table, column: str | int | None) -> bool:

@@ -35,7 +35,7 @@ def parse(lines: list[str], request: Request) -> Landmarks:
         if line[0] in QUOTES:
             marks[len(found)] = (number, line.strip(QUOTES + " "))
         else:
-            found.add(number, rows.words(line))
+            found.add(number, line)
     names = [line for _, line in _entries(sections, "names")] or [n for _, n in marks.values()]
     _check_marks(marks, len(found), count)
     if len(found) != specimens * count:

@@ -13,7 +13,7 @@ KEYWORDS = {b"v", b"vn", b"vt", b"vp", b"f", b"g", b"o", b"s", b"l", b"p", b"mtl
 def recognises(data: bytes) -> bool:
     """A table may have a landmark named v, but it has other names too."""
     lines = data[: 2**16].removeprefix(b"\xef\xbb\xbf").splitlines()
-    rows = [line.split() for line in lines[: max(len(lines) - 1, 1)]]
+    rows = [line.split() for line in (lines[:-1] if len(data) > 2**16 else lines)]
     keys = [row[0] for row in rows if row and not row[0].startswith(b"#")]
     known = sum(key in KEYWORDS for key in keys)
     has_vertex = any(row[:1] == [b"v"] and len(row) > 3 for row in rows)

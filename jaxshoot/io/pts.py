@@ -67,8 +67,8 @@ def _counted(
     found, names = rows.Rows(), []
     for number, line in body:
         words = rows.words(line)
-        if has_names and (len(words) > 3 or not numerals.is_coordinate(words[0])):
-            names.append(words.pop(0))
-        found.add(number, words)
+        is_named = has_names and (len(words) > 3 or not all(map(numerals.is_coordinate, words[:1])))
+        names += words[:is_named]
+        found.add(number, line, skip=is_named)
     points = found.points(request, 3 if has_names else None)
     return Landmarks(points, landmark_names=names if len(names) == claimed else None)

@@ -37,11 +37,16 @@ class Rows:
         self.lines: list[int] = []
         self.widths: list[int] = []
         self.words: list[str] = []
+        self.joined_by_comma: int | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def add(self, line: int, row: list[str]) -> None:
+    def add(self, line: int, text: str, skip: int = 0) -> None:
+        """`skip` words come before the coordinates."""
+        row = words(text)[skip:]
+        if "," in text and len(row) == 2 and ",".join(row) == text:
+            self.joined_by_comma = len(self)
         self.lines.append(line)
         self.widths.append(len(row))
         self.words += row
@@ -65,6 +70,11 @@ class Rows:
             raise InputError(
                 f"{place(row)} has {quoted(found)} where {width} coordinates should be. Correct "
                 "it, with NA for each coordinate if the landmark is missing."
+            )
+        if self.joined_by_comma is not None and any("," in word for word in self.words):
+            raise InputError(
+                f"{place(self.joined_by_comma)} has one number with a decimal comma, where "
+                f"{width} should be. Restore the rest of the line."
             )
         values = numerals.coordinates(self.words, lambda word: place(word // width), request)
         return values.reshape(-1, width)

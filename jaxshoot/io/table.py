@@ -17,6 +17,11 @@ NAME_THE_COLUMNS = (
 )
 
 
+def recognises(head: list[str]) -> bool:
+    """Whatever no other format claims is a table too. This keeps a name from passing for one."""
+    return bool(head) and "#" not in head[0] and {"x", "y"} <= set(re.split("[,;\t]", head[0]))
+
+
 def parse(lines: list[str], request: Request) -> Landmarks:
     wanted = _wanted(request.columns)
     table = grid.arrange(cells.split(lines), [w for w in wanted if not NUMBERED.fullmatch(w)])
@@ -43,11 +48,9 @@ def parse(lines: list[str], request: Request) -> Landmarks:
 def _refuse_split_headings(table: Grid, line: str) -> None:
     """Between spaces, a heading of two words would shift those after it to the wrong columns."""
     is_spaced = not re.search(r"[\t;|]|, ", line) and len(line.split()) >= len(table.columns) > 1
-    if (
-        is_spaced
-        and len(table.header) > len(table.columns)
-        and headings.names_coordinates(table.header)
-    ):
+    axes = [column for column, heading in enumerate(table.header) if headings.axis(heading)]
+    may_be_shifted = axes and (axes[0] > 1 or axes[-1] - axes[0] >= len(axes))
+    if is_spaced and may_be_shifted and len(table.header) > len(table.columns):
         raise InputError(
             f"its header has {len(table.header)} words, but line {table.lines[0]} has "
             f"{len(table.columns)} cells. Make each heading one word, or list the coordinate "

@@ -85,21 +85,21 @@ def _scan(lines: list[str]) -> tuple[list[Specimen], rows.Rows]:
             elif last_key in ("ID", "IMAGE", "SCALE", "POINTS"):
                 raise InputError(f"line {number} comes before the first LM=. Move it below.")
             continue
-        words = rows.words(line)
-        runs_on = last_key == "VARIABLES" or (last_key == "COMMENT" and not _is_point(words))
+        runs_on = last_key == "VARIABLES" or (last_key == "COMMENT" and not _is_point(line))
         if runs_on and (not block or block.found >= block.claimed):
             continue
         if block:
             block.found += 1
-            found.add(number, words)
-        elif _is_point(words):
+            found.add(number, line)
+        elif _is_point(line):
             raise InputError(f"line {number} has a point before the first LM=. Add that line.")
     if not specimens:
         raise InputError("it has no line such as LM=12. Begin each specimen with one.")
     return specimens, found
 
 
-def _is_point(words: list[str]) -> bool:
+def _is_point(line: str) -> bool:
+    words = rows.words(line)
     return len(words) > 1 and all(map(numerals.is_coordinate, words))
 
 
