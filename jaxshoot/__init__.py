@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alignment",
     "Anderson",
     "Auto",
     "Conical",
@@ -25,15 +26,18 @@ __all__ = [
     "Sobolev",
     "Solver",
     "Status",
+    "align",
     "compare",
     "hamiltonian",
     "match",
+    "plot",
     "shapes",
     "shoot",
 ]
 
 # The names load on first use, so that `jaxshoot --help` does not wait for JAX.
 _MODULES = {
+    "Alignment": "alignment",
     "Anderson": "solvers.anderson",
     "Auto": "solvers.auto",
     "Conical": "kernels.base",
@@ -50,6 +54,7 @@ _MODULES = {
     "Sobolev": "kernels.matern",
     "Solver": "solvers.base",
     "Status": "status",
+    "align": "alignment",
     "compare": "comparison",
     "hamiltonian": "shooting",
     "match": "matching",
@@ -57,7 +62,8 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from jaxshoot import shapes
+    from jaxshoot import plot, shapes
+    from jaxshoot.alignment import Alignment, align
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel
