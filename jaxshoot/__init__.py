@@ -31,6 +31,7 @@ __all__ = [
     "hamiltonian",
     "match",
     "plot",
+    "resample",
     "shapes",
     "shoot",
 ]
@@ -58,6 +59,7 @@ _MODULES = {
     "compare": "comparison",
     "hamiltonian": "shooting",
     "match": "matching",
+    "resample": "outlines",
     "shoot": "shooting",
 }
 
@@ -69,6 +71,7 @@ if TYPE_CHECKING:
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel
     from jaxshoot.kernels.matern import Matern, Sobolev
     from jaxshoot.matching import match
+    from jaxshoot.outlines import resample
     from jaxshoot.result import Match
     from jaxshoot.shooting import hamiltonian, shoot
     from jaxshoot.solvers.anderson import Anderson
