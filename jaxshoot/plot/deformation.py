@@ -1,0 +1,106 @@
+"""The deformed grid, coloured by how much the warp expands or shrinks space."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from jaxshoot.plot import canvas
+from jaxshoot.result import Match
+
+CELLS = {2: 20, 3: 10}
+# Each side of a cell is drawn in so many pieces, and each piece of a cell has its own colour.
+PIECES = {2: 6, 3: 3}
+MARGIN = 0.1
+# Purple against orange stays distinct for every common kind of colour blindness.
+COLOURS = "PuOr_r"
+
+
+def grid(match: Match, t: float = 1, *, ax: Axes | None = None) -> Axes:
+    """A grid around the shapes as the warp leaves it at time `t`, by its Jacobian determinant.
+
+    In 3-D, the grid lies on the three middle planes of the box around the shapes.
+    """
+    match, t = canvas.drawable(match), canvas.one_time(t)
+    dim = match.source.shape[1]
+    on = canvas.axes(ax, dim)
+    nodes = sheets(match)
+    warped, determinants = _deformed(match, nodes, t)
+
+    # The few most extreme pieces, on the landmarks, would leave the rest of the picture pale.
+    logs = np.abs(np.log(determinants[determinants > 0]))
+    reach = max(np.exp(np.quantile(logs, 0.99)) if logs.size else 1, 1.05)
+    colours = ScalarMappable(LogNorm(1 / reach, reach), COLOURS)
+    shading = {"norm": colours.norm, "cmap": COLOURS, "rasterized": dim == 2}
+    if not np.isfinite(warped).all():
+        on.set_title("The flow broke down")
+        return on
+    if dim == 2:
+        on.pcolormesh(*np.moveaxis(warped[0], -1, 0), determinants[0], **shading)
+        on.plot(*grid_lines(warped), color=canvas.PATH, lw=0.4, alpha=0.6)
+    else:
+        _draw_sheets(on, warped, determinants, shading)
+    canvas.draw_shape(on, match.at(t), "moving", label=f"landmarks at t = {t:g}", zorder=5)
+
+    ticks = reach ** np.linspace(-1, 1, 5)
+    bar = on.figure.colorbar(colours, ax=on, shrink=0.75, extend="both", pad=0.04 * (dim - 1))
+    bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
+    bar.minorticks_off()
+    bar.set_label(f"Jacobian determinant: {'area' if dim == 2 else 'volume'} after / before")
+    return canvas.finish(on, match, f"The warp at t = {t:g}")
+
+
+def sheets(match: Match) -> np.ndarray:
+    """The nodes of square grids around both shapes: (1, M, M, 2), or (3, M, M, 3)."""
+    points = np.concatenate([match.source, match.target], dtype=float)
+    low, high, dim = np.nanmin(points, axis=0), np.nanmax(points, axis=0), points.shape[1]
+    half_side = (0.5 + MARGIN) * (np.max(high - low) or 1)
+    along = np.linspace(-half_side, half_side, CELLS[dim] * PIECES[dim] + 1)
+    flat = np.stack(np.meshgrid(along, along, indexing="ij"), axis=-1)
+    if dim == 2:
+        return flat[None] + (low + high) / 2
+    flat = np.pad(flat, [(0, 0), (0, 0), (0, 1)])
+    return np.stack([np.roll(flat, k, axis=-1) for k in range(3)]) + (low + high) / 2
+
+
+def grid_lines(nodes: np.ndarray) -> np.ndarray:
+    """The coordinates of one broken line that draws the cells of all the sheets."""
+    step = PIECES[nodes.shape[-1]]
+    both_ways = np.concatenate([nodes, nodes.swapaxes(1, 2)])
+    return canvas.joined(np.concatenate(both_ways[:, ::step]))
+
+
+def _deformed(match: Match, nodes: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray]:
+    """The warped nodes, and for each piece the determinant, from differences across it.
+
+    A derivative at a point would not do: the conical kernel has none at the landmarks.
+    """
+    step = nodes[0, 1, 0, 0] - nodes[0, 0, 0, 0]
+    if nodes.shape[-1] == 2:
+        warped, across = np.asarray(match.warp(nodes, t), float), []
+    else:
+        normals = np.roll(np.eye(3), 1, axis=0)[:, None, None] * step / 2
+        layers = np.stack([nodes, nodes + normals, nodes - normals])
+        warped, above, below = np.asarray(match.warp(layers, t), float)
+        across = [_corners(above - below).mean(axis=0)]
+    a, b, c, d = _corners(warped)
+    edges = np.stack([(b + c - a - d) / 2, (c + d - a - b) / 2, *across], axis=-1)
+    return warped, np.linalg.det(np.nan_to_num(edges) / step)
+
+
+def _corners(nodes: np.ndarray) -> np.ndarray:
+    """The four corners of each piece, anticlockwise."""
+    return np.stack([nodes[:, :-1, :-1], nodes[:, 1:, :-1], nodes[:, 1:, 1:], nodes[:, :-1, 1:]])
+
+
+def _draw_sheets(ax: Any, warped: np.ndarray, determinants: np.ndarray, shading: dict) -> None:
+    # One collection, so that matplotlib sorts the pieces of all three sheets by depth.
+    pieces = np.moveaxis(_corners(warped), 0, -2).reshape(-1, 4, 3)
+    surface = Poly3DCollection(pieces, edgecolors=canvas.PATH, linewidths=0.1, **shading)
+    surface.set_array(determinants.ravel())
+    ax.add_collection3d(surface)
+    ax.auto_scale_xyz(*warped.reshape(-1, 3).T)
+    ax.computed_zorder = False
