@@ -19,6 +19,7 @@ __all__ = [
     "Gradient",
     "InputError",
     "Kernel",
+    "Landmarks",
     "Match",
     "Matern",
     "Newton",
@@ -31,9 +32,11 @@ __all__ = [
     "hamiltonian",
     "match",
     "plot",
+    "read",
     "resample",
     "shapes",
     "shoot",
+    "write",
 ]
 
 # The names load on first use, so that `jaxshoot --help` does not wait for JAX.
@@ -48,6 +51,7 @@ _MODULES = {
     "Gradient": "solvers.gradient",
     "InputError": "errors",
     "Kernel": "kernels.base",
+    "Landmarks": "io",
     "Match": "result",
     "Matern": "kernels.matern",
     "Newton": "solvers.newton",
@@ -60,7 +64,9 @@ _MODULES = {
     "hamiltonian": "shooting",
     "match": "matching",
     "resample": "outlines",
+    "read": "io",
     "shoot": "shooting",
+    "write": "io",
 }
 
 if TYPE_CHECKING:
@@ -68,6 +74,7 @@ if TYPE_CHECKING:
     from jaxshoot.alignment import Alignment, align
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
+    from jaxshoot.io import Landmarks, read, write
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel
     from jaxshoot.kernels.matern import Matern, Sobolev
     from jaxshoot.matching import match
