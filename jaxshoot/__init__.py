@@ -14,6 +14,7 @@ __all__ = [
     "Auto",
     "Conical",
     "ConvergenceWarning",
+    "DistanceMatrix",
     "Feedback",
     "Gaussian",
     "Gradient",
@@ -29,8 +30,10 @@ __all__ = [
     "Status",
     "align",
     "compare",
+    "distance_matrix",
     "hamiltonian",
     "match",
+    "match_batch",
     "plot",
     "read",
     "resample",
@@ -46,6 +49,7 @@ _MODULES = {
     "Auto": "solvers.auto",
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
+    "DistanceMatrix": "batch.distances",
     "Feedback": "solvers.feedback",
     "Gaussian": "kernels.base",
     "Gradient": "solvers.gradient",
@@ -61,10 +65,12 @@ _MODULES = {
     "Status": "status",
     "align": "alignment",
     "compare": "comparison",
+    "distance_matrix": "batch.distances",
     "hamiltonian": "shooting",
     "match": "matching",
     "resample": "outlines",
     "read": "io",
+    "match_batch": "batch.matches",
     "shoot": "shooting",
     "write": "io",
 }
@@ -72,6 +78,8 @@ _MODULES = {
 if TYPE_CHECKING:
     from jaxshoot import plot, shapes
     from jaxshoot.alignment import Alignment, align
+    from jaxshoot.batch.distances import DistanceMatrix, distance_matrix
+    from jaxshoot.batch.matches import match_batch
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
     from jaxshoot.io import Landmarks, read, write
