@@ -32,6 +32,7 @@ __all__ = [
     "compare",
     "distance_matrix",
     "hamiltonian",
+    "load",
     "match",
     "match_batch",
     "plot",
@@ -67,6 +68,7 @@ _MODULES = {
     "compare": "comparison",
     "distance_matrix": "batch.distances",
     "hamiltonian": "shooting",
+    "load": "storage",
     "match": "matching",
     "resample": "outlines",
     "read": "io",
@@ -96,6 +98,7 @@ if TYPE_CHECKING:
     from jaxshoot.solvers.gradient import Gradient
     from jaxshoot.solvers.newton import Newton
     from jaxshoot.status import Route, Status
+    from jaxshoot.storage import load
 else:
 
     def __getattr__(name: str) -> object:

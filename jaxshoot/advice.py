@@ -1,28 +1,29 @@
 """What the look of a pair of (N, d) shapes says about why it is hard to match."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxshoot.procrustes import best_fit
 
 # A mirror image or the reverse order must cut the squared misfit by this factor, to be named.
-BETTER = 4
+BETTER = 2.5
 # Below this share of the shapes' spread, a misfit is too small to need explaining.
-SLIGHT = 0.05
+SLIGHT = 0.02
 # Alignment is suggested if it leaves less than this share of the distance between the shapes.
 WORTH_ALIGNING = 0.75
 
 
-def advice(source: np.ndarray, target: np.ndarray) -> list[str]:
+def advice(source: ArrayLike, target: ArrayLike) -> list[str]:
     """What to tell someone whose match has failed."""
     return [text for text in (misalignment(source, target), reversal(source, target)) if text]
 
 
-def reversal(source: np.ndarray, target: np.ndarray) -> str | None:
+def reversal(source: ArrayLike, target: ArrayLike) -> str | None:
     """A warning, if one shape fits the other far better in a mirror or numbered backwards."""
     misfit, mirrored = _misfits(source, target)
     if not misfit > SLIGHT:
         return None
-    backwards = _misfits(source, target[::-1])[0]
+    backwards = _misfits(source, np.asarray(target)[::-1])[0]
     if BETTER * np.fmin(mirrored, backwards) >= misfit:
         return None
     return (
@@ -32,7 +33,7 @@ def reversal(source: np.ndarray, target: np.ndarray) -> str | None:
     )
 
 
-def misalignment(source: np.ndarray, target: np.ndarray) -> str | None:
+def misalignment(source: ArrayLike, target: ArrayLike) -> str | None:
     """How far apart the shapes lie, if much of that is position, orientation and size."""
     source, target = _in_both(source, target)
     if len(source) < 2:
@@ -57,26 +58,26 @@ def degrees(rotation: np.ndarray) -> float:
     return float(np.degrees(np.abs(np.angle(np.linalg.eigvals(rotation))).max()))
 
 
-def _misfits(source: np.ndarray, target: np.ndarray) -> tuple[float, float]:
+def _misfits(source: ArrayLike, target: ArrayLike) -> tuple[float, float]:
     """The squared Procrustes distance, from 0 to 1: without a reflection, and with one allowed."""
     source, target = _in_both(source, target)
     # So few landmarks are always some mirror image of each other.
     if len(source) <= source.shape[1] + 1:
         return np.nan, np.nan
-    x, y = source - source.mean(axis=0), target - target.mean(axis=0)
-    size = np.linalg.norm(x) * np.linalg.norm(y)
+    x, y = (shape - shape.sum(axis=0) / len(shape) for shape in (source, target))
+    size = np.vdot(x, x) ** 0.5 * np.vdot(y, y) ** 0.5
     if size == 0:
         return np.nan, np.nan
     covariance = x.T @ y / size
-    values = np.linalg.svd(covariance, compute_uv=False)
-    proper = values.sum() - 2 * values[-1] * (np.linalg.det(covariance) < 0)
-    return 1 - max(proper, 0) ** 2, 1 - values.sum() ** 2
+    values = np.linalg.svd(covariance, compute_uv=False).tolist()
+    proper = sum(values) - (2 * values[-1] if np.linalg.det(covariance) < 0 else 0)
+    return 1 - max(proper, 0) ** 2, 1 - sum(values) ** 2
 
 
-def _in_both(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _in_both(source: ArrayLike, target: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     source, target = np.asarray(source, np.float64), np.asarray(target, np.float64)
-    kept = np.isfinite(source + target).all(axis=1)
-    return source[kept], target[kept]
+    kept = ~np.isnan(source[:, 0] + target[:, 0])
+    return (source, target) if kept.all() else (source[kept], target[kept])
 
 
 def _rms(offsets: np.ndarray) -> float:

@@ -1,6 +1,7 @@
 """The result of a match."""
 
 import dataclasses
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, cast
@@ -13,6 +14,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxshoot import derivatives
+from jaxshoot.advice import advice
 from jaxshoot.errors import ConvergenceWarning
 from jaxshoot.geodesic import Geodesic
 from jaxshoot.inputs import Inputs
@@ -22,6 +24,15 @@ from jaxshoot.solvers.loop import Settings
 from jaxshoot.status import Route, Status
 from jaxshoot.stepping import Method
 from jaxshoot.trees import is_traced, take
+
+# The failures that the way the shapes lie can cause.
+HARD_PAIR = (
+    Status.MAX_ITERATIONS,
+    Status.DIVERGED,
+    Status.STALLED,
+    Status.PRECISION,
+    Status.SINGULAR,
+)
 
 
 class Match(eqx.Module):
@@ -126,7 +137,10 @@ class Match(eqx.Module):
         if is_traced(self.status):
             return "The status is traced. Read the message outside jit and vmap."
         if self.status.ndim == 0:
-            return Status(int(self.status)).message
+            status, pair = Status(int(self.status)), self._inputs.pair
+            if status not in HARD_PAIR or is_traced(pair):
+                return status.message
+            return " ".join([status.message, *advice(pair.source, pair.target)])
         statuses, counts = np.unique(np.asarray(self.status), return_counts=True)
         return "\n".join(
             f"{count} of {self.status.size}: {Status(status).message}"
@@ -162,6 +176,12 @@ class Match(eqx.Module):
     def velocity(self, points: ArrayLike, t: ArrayLike = 0) -> Array:
         """The velocity field at `points`, of shape (..., d), at time `t`."""
         return self._each(lambda one: one._geodesic.velocity(points, t))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the match to one file, for `load` and `jaxshoot warp`."""
+        from jaxshoot import storage  # which builds matches, and so imports this module
+
+        storage.save(self, path)
 
     def __len__(self) -> int:
         if not self.status.ndim:

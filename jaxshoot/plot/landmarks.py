@@ -82,8 +82,8 @@ def stages(
 def momenta(match: Match, t: float = 0, *, outline: Outline = None, ax: Axes | None = None) -> Axes:
     """The momenta at time `t`, as arrows from the landmarks. The legend gives their scale."""
     match, t = canvas.drawable(match), canvas.one_time(t)
-    q, p = (match.at(t), match.momenta_at(t)) if t else (match.source, match.momenta)
-    q, p = np.asarray(q), np.asarray(p)
+    phase = (match.at(t), match.momenta_at(t)) if t else (match.source, match.momenta)
+    q, p = map(np.asarray, phase)
     on = canvas.axes(ax, q.shape[1])
     draw_shape(on, q, "source", outline, label=f"landmarks at t = {t:g}")
 
