@@ -13,6 +13,7 @@ from jaxshoot.cli.convert import convert
 from jaxshoot.cli.demo import demo
 from jaxshoot.cli.info import info
 from jaxshoot.cli.match import match
+from jaxshoot.cli.warp import warp
 from jaxshoot.errors import InputError
 
 
@@ -30,7 +31,7 @@ class Verbs(click.Group):
 
 @click.group(
     cls=Verbs,
-    commands=[demo, match, compare, info, convert],
+    commands=[demo, match, compare, warp, info, convert],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="jaxshoot")

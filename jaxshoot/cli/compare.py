@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import jaxshoot as js
-from jaxshoot.cli import options, report
+from jaxshoot.cli import options, pair, report
 
 
 @click.command(context_settings={"show_default": True})
@@ -23,7 +23,7 @@ def compare(solvers: tuple[str, ...], as_json: bool, **given: Any) -> None:
 
     SOURCE and TARGET are as for match. The exit status is 1 if any solver does not converge.
     """
-    arguments = options.match_arguments(**given)
+    arguments = pair.prepare(**given).arguments
     import jax
 
     # With the cache, the compile times would depend on what was run before.

@@ -1,5 +1,6 @@
 """The arguments and options of the verbs that match shapes."""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import click
 
 import jaxshoot as js
-from jaxshoot.cli import report, runtime
+from jaxshoot.cli.reading import READ_OPTIONS
 from jaxshoot.errors import InputError
 
 # The classes go by name, since loading them loads JAX.
@@ -21,7 +22,6 @@ SOLVERS = {
 }
 SOLVER_NAME = click.Choice(list(SOLVERS), case_sensitive=False)
 
-_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
 SOLVER_OPTIONS = (
     click.option(
         "--solver",
@@ -57,15 +57,39 @@ MATCH_OPTIONS = (
     click.option("--float32", is_flag=True, help="Compute in float32, not in float64."),
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
 )
+
+
+def _gathered(verb: Callable) -> Callable:
+    @functools.wraps(verb)
+    def with_aligning(align: bool, keep_size: bool, reflect: bool, **given: Any) -> Any:
+        if not align and (keep_size or reflect):
+            raise InputError("--keep-size and --reflect say how to align. Add --align.")
+        aligning = {"scale": not keep_size, "reflect": reflect} if align else None
+        return verb(aligning=aligning, **given)
+
+    return with_aligning
+
+
+# They reach the verb as one argument, `aligning`: the keywords of `align`, or None.
+ALIGN_OPTIONS = (
+    click.option(
+        "--align", is_flag=True, help="First take out position, orientation and size (Procrustes)."
+    ),
+    click.option("--keep-size", is_flag=True, help="Align without scaling."),
+    click.option("--reflect", is_flag=True, help="Align by a mirror image, if that fits better."),
+    _gathered,
+)
 _PAIR_OPTIONS = (
-    click.argument("source", type=_INPUT),
-    click.argument("target", type=_INPUT),
+    click.argument("source"),
+    click.argument("target"),
+    *ALIGN_OPTIONS,
     *MATCH_OPTIONS,
     click.option(
         "--plot",
         type=click.Path(dir_okay=False, path_type=Path),
         help="Save a picture here: .png, .pdf, .svg or .jpg.",
     ),
+    *READ_OPTIONS,
 )
 
 
@@ -79,32 +103,6 @@ def with_options(*options: Callable) -> Callable[[Callable], Callable]:
 
 
 pair_options = with_options(*_PAIR_OPTIONS)
-
-
-def match_arguments(
-    source: Path,
-    target: Path,
-    kernel: str,
-    order: float | None,
-    alpha: float | None,
-    float32: bool,
-    plot: Path | None,
-    **passed_on: Any,
-) -> dict[str, Any]:
-    """Read the files, set JAX up, and turn those options into the arguments of `match`."""
-    from jaxshoot.io import read_shape
-
-    shapes = {"source": read_shape(source), "target": read_shape(target)}
-    if plot:
-        report.check_picture_path(plot, inputs=(source, target))
-
-    runtime.configure(float32)
-    from jaxshoot import checks, matching
-
-    if alpha is None:
-        pair = checks.as_pair(*(checks.as_shape(*named) for named in shapes.items()))
-        alpha = float(matching.default_alpha(pair))
-    return {**shapes, "kernel": kernel_named(kernel, order, alpha), **passed_on}
 
 
 def kernel_named(name: str, order: float | None, alpha: float) -> "js.Kernel":

@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from jaxshoot.cli.reading import require_writable
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,19 +24,27 @@ JSON_FIELDS = (
 )
 
 
-def check_picture_path(path: Path, inputs: tuple[Path, ...] = ()) -> None:
+def check_picture_path(path: Path, inputs: tuple[str | Path, ...] = ()) -> None:
     """Refuse before the match, so that no work is lost to a slip in the name."""
     if _format(path) not in PICTURE_FORMATS:
         raise InputError(f"Cannot write {path}: end the name in .png, .pdf, .svg or .jpg.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Make it first.")
-    if path.exists() and any(path.samefile(other) for other in inputs):
-        raise InputError(f"Cannot write {path}: it is one of the inputs. Choose another name.")
+    require_writable(path, inputs)
 
 
-def report(match: Match, as_json: bool, picture: Path | None) -> None:
+class Extra(NamedTuple):
+    """More to show, in both forms."""
+
+    fields: dict[str, Any]
+    lines: list[str]
+
+
+def report(match: Match, as_json: bool, picture: Path | None, *extras: Extra) -> None:
     """Show the match, and exit with status 1 if it did not converge."""
-    click.echo(json.dumps(json_fields(match), allow_nan=False) if as_json else repr(match))
+    if as_json:
+        more = {name: value for extra in extras for name, value in extra.fields.items()}
+        click.echo(json.dumps(json_fields(match) | more, allow_nan=False))
+    else:
+        click.echo("\n".join([repr(match), *(line for extra in extras for line in extra.lines)]))
     if as_json and not match.converged:
         click.echo(match.message, err=True)
     if picture:

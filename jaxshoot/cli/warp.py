@@ -1,0 +1,108 @@
+"""`jaxshoot warp`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from jaxshoot.cli import options, report, runtime
+from jaxshoot.cli.reading import (
+    READ_OPTIONS,
+    Reading,
+    collection,
+    plain_warnings,
+    require_writable,
+)
+from jaxshoot.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxshoot.io import Landmarks
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("result", type=click.Path(path_type=Path))
+@click.argument("file")
+@click.option(
+    "-o",
+    "--out",
+    type=click.Path(path_type=Path),
+    help="Write here, in the format that the extension names.  [default: print CSV]",
+)
+@click.option("--t", type=float, default=1.0, help="The time: 0 is the source, and 1 the target.")
+@click.option("--inverse", is_flag=True, help="Carry the points from time T back to the source.")
+@click.option("--json", "as_json", is_flag=True, help="Print the points as JSON.")
+@options.with_options(*READ_OPTIONS)
+def warp(
+    result: Path,
+    file: str,
+    out: Path | None,
+    t: float,
+    inverse: bool,
+    as_json: bool,
+    reading: Reading,
+) -> None:
+    """Carry the points or the mesh in FILE along a saved match.
+
+    RESULT comes from match --out. FILE, or FILE:SPECIMEN, is in the source's own frame, and the
+    points come out in the target's, also after --align. --inverse goes the other way. Names and
+    faces are kept. The exit status is 1 if the match had not converged or the flow breaks down.
+    """
+    from jaxshoot.io import write
+    from jaxshoot.io.writer import require_format
+
+    if out:
+        require_writable(out, (result, file))
+        require_format(out)
+    runtime.configure()
+    import numpy as np
+
+    from jaxshoot.storage import load_with_space
+
+    match, space = load_with_space(result)
+    landmarks = collection(file, _in_space(reading, space))
+    if (found := landmarks.points.shape[2]) != (dim := match.momenta.shape[1]):
+        remedy = " If its z is all zero, add --dim 2." * ((found, dim) == (3, 2))
+        raise InputError(f"{file} is in {found}-D, but the match is in {dim}-D.{remedy}")
+    if not match.converged:
+        click.echo(f"Warning: the match in {result} did not converge. {match.message}", err=True)
+
+    points = np.asarray((match.unwarp if inverse else match.warp)(landmarks.points, t))
+    if (np.isnan(points) != np.isnan(landmarks.points)).any():
+        raise click.ClickException(
+            f"The flow broke down before t = {t:g}, so nothing was written. Try a time nearer to 0."
+        )
+    warped = landmarks.with_points(points)
+    if out:
+        with plain_warnings():
+            write(out, warped)
+        click.echo(f"Saved {out}", err=True)
+    if as_json or not out:
+        _show(warped, as_json)
+    if not match.converged:
+        raise click.exceptions.Exit(1)
+
+
+def _in_space(reading: Reading, space: str | None) -> Reading:
+    """Slicer's markups are read into the match's own system. The other is a half turn away."""
+    if space in (None, reading["space"].upper()):
+        return reading
+    if click.get_current_context().get_parameter_source("space") is not ParameterSource.DEFAULT:
+        raise InputError(
+            f"The match was made in {space} coordinates. Leave out --space, or repeat the match "
+            f"with --space {reading['space']}."
+        )
+    return {**reading, "space": space}
+
+
+def _show(landmarks: Landmarks, as_json: bool) -> None:
+    from jaxshoot.io.formats import WRITERS
+
+    if as_json:
+        fields = {"names": landmarks.names, "landmark_names": landmarks.landmark_names}
+        click.echo(json.dumps(fields | {"points": report.finite(landmarks.points.tolist())}))
+    else:
+        click.echo(WRITERS[".csv"].dump(landmarks).decode("utf-8-sig"), nl=False)
