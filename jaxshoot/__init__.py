@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 __all__ = [
+    "PCA",
     "Alignment",
     "Anderson",
     "Auto",
+    "Classification",
+    "Clustering",
     "Conical",
     "ConvergenceWarning",
     "DistanceMatrix",
@@ -23,21 +26,31 @@ __all__ = [
     "Landmarks",
     "Match",
     "Matern",
+    "Mean",
     "Newton",
     "Route",
     "Sobolev",
     "Solver",
     "Status",
+    "Verdict",
     "align",
+    "classify",
+    "cluster",
     "compare",
     "distance_matrix",
+    "embed",
     "hamiltonian",
     "load",
     "match",
     "match_batch",
+    "mean",
+    "pca",
     "plot",
+    "predict",
     "read",
+    "reference_energies",
     "resample",
+    "same_cluster",
     "shapes",
     "shoot",
     "write",
@@ -48,6 +61,8 @@ _MODULES = {
     "Alignment": "alignment",
     "Anderson": "solvers.anderson",
     "Auto": "solvers.auto",
+    "Classification": "analysis.grouping",
+    "Clustering": "analysis.grouping",
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
     "DistanceMatrix": "batch.distances",
@@ -59,20 +74,31 @@ _MODULES = {
     "Landmarks": "io",
     "Match": "result",
     "Matern": "kernels.matern",
+    "Mean": "analysis.frechet",
     "Newton": "solvers.newton",
+    "PCA": "analysis.components",
     "Route": "status",
     "Sobolev": "kernels.matern",
     "Solver": "solvers.base",
     "Status": "status",
+    "Verdict": "analysis.references",
     "align": "alignment",
+    "classify": "analysis.grouping",
+    "cluster": "analysis.grouping",
     "compare": "comparison",
     "distance_matrix": "batch.distances",
+    "embed": "analysis.grouping",
     "hamiltonian": "shooting",
     "load": "storage",
     "match": "matching",
     "match_batch": "batch.matches",
+    "mean": "analysis.frechet",
+    "pca": "analysis.components",
+    "predict": "analysis.prediction",
     "read": "io",
+    "reference_energies": "analysis.references",
     "resample": "outlines",
+    "same_cluster": "analysis.references",
     "shoot": "shooting",
     "write": "io",
 }
@@ -80,6 +106,11 @@ _MODULES = {
 if TYPE_CHECKING:
     from jaxshoot import plot, shapes
     from jaxshoot.alignment import Alignment, align
+    from jaxshoot.analysis.components import PCA, pca
+    from jaxshoot.analysis.frechet import Mean, mean
+    from jaxshoot.analysis.grouping import Classification, Clustering, classify, cluster, embed
+    from jaxshoot.analysis.prediction import predict
+    from jaxshoot.analysis.references import Verdict, reference_energies, same_cluster
     from jaxshoot.batch.distances import DistanceMatrix, distance_matrix
     from jaxshoot.batch.matches import match_batch
     from jaxshoot.comparison import compare

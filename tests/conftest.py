@@ -1,9 +1,14 @@
 import os
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
 import jax
 import pytest
+from click.testing import CliRunner
+
+from jaxshoot import ConvergenceWarning
+from jaxshoot.cli import main, runtime
 
 # Compiling takes most of the tests' time, and these flags make it two to four times quicker.
 # To test the very code that users get, set XLA_FLAGS, even to nothing.
@@ -35,3 +40,15 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield events
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def verb(tmp_path, monkeypatch):
+    """Run the command line in an empty folder, and in this process, which has compiled already."""
+
+    def configure(*_):
+        warnings.simplefilter("ignore", ConvergenceWarning)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runtime, "configure", configure)
+    return lambda *arguments: CliRunner().invoke(main, arguments, catch_exceptions=False)

@@ -1,6 +1,5 @@
 """The verbs for many pairs: their tables, their resuming, and their devices."""
 
-import csv
 import errno
 import json
 import os
@@ -15,13 +14,12 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxshoot as js
 from jaxshoot.batch import journal
-from jaxshoot.cli import main, runtime
 from tests.pairs import random_pair
+from tests.verbs import rows
 
 SOURCES, TARGETS = np.stack([random_pair(seed) for seed in range(101)], axis=1)
 BATCH = ("batch", "a.npy", "b.npy")
@@ -41,13 +39,10 @@ main()
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Run a verb in this process, which has compiled the programs already."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runtime, "configure", lambda *_: None)
+def run(verb):
     np.save("a.npy", SOURCES)
     np.save("b.npy", TARGETS)
-    return lambda *arguments: CliRunner().invoke(main, arguments, catch_exceptions=False)
+    return verb
 
 
 @pytest.fixture
@@ -67,11 +62,6 @@ def start(run, tmp_path_factory):
     for process in started:
         with process:
             process.kill()
-
-
-def rows(path):
-    with Path(path).open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def chunks(folder):

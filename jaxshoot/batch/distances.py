@@ -58,9 +58,7 @@ def distance_matrix(
     first = as_stack("shapes", shapes)
     second = None if others is None else as_stack("others", others)
     job = matrix_job(first, second, initial_momenta, **options)
-    status, hamiltonian = np.empty(job.size, np.int32), np.empty(job.size, job.dtype)
-    for indices, solutions in plan.run(job):
-        status[indices], hamiltonian[indices] = solutions.outcome.status, solutions.hamiltonian
+    status, hamiltonian = plan.hamiltonians(job)
     if summary := failures(status, lambda k: "({}, {})".format(*cells(job, first, second, k))):
         warn(summary)
     return assemble(job, first, second, status, hamiltonian)

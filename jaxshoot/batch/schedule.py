@@ -47,6 +47,20 @@ class Schedule(NamedTuple):
                     yield finished
                     bar.update(len(finished.indices))
 
+    def hamiltonians(self, job: Job) -> tuple[np.ndarray, np.ndarray]:
+        """Only the status and H of each pair, which take little memory."""
+        status, values = np.empty(job.size, np.int32), np.empty(job.size, job.dtype)
+        for indices, solutions in self.run(job):
+            status[indices], values[indices] = solutions.outcome.status, solutions.hamiltonian
+        return status, values
+
+
+def split_options(options: dict[str, Any]) -> tuple[Schedule, dict[str, Any]]:
+    """Those of `match_batch`, as a schedule and the options of `match`."""
+    rest = dict(options)
+    names = ("schedule", "devices", "chunk_size", "progress")
+    return as_schedule(**{name: rest.pop(name) for name in names if name in rest}), rest
+
 
 def as_schedule(
     schedule: Any = "auto", devices: Any = None, chunk_size: Any = None, progress: Any = None

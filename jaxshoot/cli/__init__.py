@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from jaxshoot import __version__
+from jaxshoot.cli.analyze import analyze
 from jaxshoot.cli.batch import batch
 from jaxshoot.cli.compare import compare
 from jaxshoot.cli.convert import convert
@@ -34,7 +35,7 @@ class Verbs(click.Group):
 
 @click.group(
     cls=Verbs,
-    commands=[demo, match, compare, warp, info, convert, batch, distances, devices],
+    commands=[demo, match, compare, warp, info, convert, batch, distances, devices, analyze],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="jaxshoot")

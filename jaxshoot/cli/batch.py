@@ -8,8 +8,6 @@ import click
 from jaxshoot.cli import many, report
 from jaxshoot.cli.reading import Reading
 
-MOMENTA = "momenta.npy"
-
 
 @click.command(context_settings={"show_default": True})
 @click.argument("sources")
@@ -30,21 +28,25 @@ def batch(sources: str, targets: str, reading: Reading, **given: Any) -> None:
     from jaxshoot.status import failures
 
     first, second = (many.shapes_in(spec, reading) for spec in (sources, targets))
-    stacks = first.stack, second.stack
+    given_stacks, stacks = (first.stack, second.stack), run.aligned([first, second])
     run = run.with_alpha(*stacks)
     job = pairwise_job(*stacks, **run.match_options())
-    table = many.carry_out(run, job, stacks, run.settings("batch"), with_momenta=True)
+    table = many.carry_out(run, job, given_stacks, run.settings("batch"), with_momenta=True)
 
     def ends(pair: int) -> tuple[str, str]:
         return first.names[job.rows[pair]], second.names[job.columns[pair]]
 
     many.write_results(run.out, table, map(ends, range(job.size)))
-    with replacing(run.out / MOMENTA) as file:
-        np.save(file, table["momenta"])
+    arrays = {"momenta.npy": table["momenta"]}
+    if run.aligning is not None:
+        arrays |= {"aligned-sources.npy": stacks[0].points, "aligned-targets.npy": stacks[1].points}
+    for name, array in arrays.items():
+        with replacing(run.out / name) as file:
+            np.save(file, array)
     if run.as_json:
         names = zip(*map(ends, range(job.size)), strict=True)
         fields: dict[str, Any] = dict(zip(("source", "target"), names, strict=True))
         fields |= {name: report.finite(c.tolist()) for name, c in many.columns(table).items()}
         click.echo(json.dumps(fields | many.kernel_field(job), allow_nan=False))
     summary = failures(table["status"], lambda pair: " to ".join(ends(pair)))
-    many.finish(run, job, summary, (many.RESULTS, MOMENTA))
+    many.finish(run, job, summary, (many.RESULTS, *arrays))

@@ -1,16 +1,22 @@
 """`jaxshoot distances`."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from jaxshoot.cli import many, report
 from jaxshoot.cli.reading import Reading
 from jaxshoot.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxshoot.batch.distances import DistanceMatrix
+    from jaxshoot.batch.job import Job
 
 MATRIX = "distances.csv"
 
@@ -27,33 +33,44 @@ def distances(shapes: str, others: str | None, reading: Reading, **given: Any) -
     """
     run = many.Run(**given)
     run.start_jax()
-    from jaxshoot.batch.distances import assemble, matrix_job
-    from jaxshoot.status import failures
-
     sides = [many.shapes_in(spec, reading) for spec in (shapes, others) if spec is not None]
-    names, stacks = [name for side in sides for name in side.names], [side.stack for side in sides]
-    if len(names) < 2:
-        raise InputError(
-            f"{shapes} holds one shape. Give several, or others to measure it against."
-        )
-    first, second = stacks[0], stacks[1] if len(stacks) > 1 else None
-    run = run.with_alpha(*stacks)
-    job = matrix_job(first, second, **run.match_options())
-    table = many.carry_out(run, job, stacks, run.settings("distances"), with_momenta=False)
-    matrix = assemble(job, first, second, table["status"], table["hamiltonian"])
-
-    def ends(pair: int) -> tuple[str, str]:
-        return names[job.rows[pair]], names[job.columns[pair]]
-
-    many.write_results(run.out, table, map(ends, range(job.size)))
+    if sum(len(side.names) for side in sides) < 2:
+        raise InputError(f"{shapes} holds one shape. Give several, or others to compare it with.")
+    _, job, matrix, failures = measure(run, sides)
     write_matrix(run.out / MATRIX, matrix.distances, sides[0].names, sides[-1].names)
     if run.as_json:
         fields: dict[str, Any] = {"rows": list(sides[0].names), "columns": list(sides[-1].names)}
         for name in ("distances", "converged", "status"):
             fields[name] = report.finite(getattr(matrix, name).tolist())
         click.echo(json.dumps(fields | many.kernel_field(job), allow_nan=False))
-    summary = failures(table["status"], lambda pair: " to ".join(ends(pair)))
-    many.finish(run, job, summary, (MATRIX, many.RESULTS))
+    many.finish(run, job, failures, (MATRIX, many.RESULTS))
+
+
+class Measured(NamedTuple):
+    run: many.Run  # with the alpha that was used
+    job: Job
+    matrix: DistanceMatrix
+    failures: str
+
+
+def measure(run: many.Run, sides: Sequence[many.Named]) -> Measured:
+    """Match every pair that the run's folder lacks, and write a row for each there."""
+    from jaxshoot.batch.distances import assemble, matrix_job
+    from jaxshoot.status import failures
+
+    names, given = [name for side in sides for name in side.names], [side.stack for side in sides]
+    stacks = run.aligned(sides)
+    first, second = stacks[0], stacks[1] if len(stacks) > 1 else None
+    run = run.with_alpha(*stacks)
+    job = matrix_job(first, second, **run.match_options())
+    table = many.carry_out(run, job, given, run.settings("distances"), with_momenta=False)
+
+    def ends(pair: int) -> tuple[str, str]:
+        return names[job.rows[pair]], names[job.columns[pair]]
+
+    many.write_results(run.out, table, map(ends, range(job.size)))
+    matrix = assemble(job, first, second, table["status"], table["hamiltonian"])
+    return Measured(run, job, matrix, failures(table["status"], lambda k: " to ".join(ends(k))))
 
 
 def write_matrix(path: Path, matrix: Any, rows: Sequence[str], columns: Sequence[str]) -> None:

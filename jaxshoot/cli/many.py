@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 RESULTS = "results.csv"
 OUT_OPTION = click.option(
+    "-o",
     "--out",
     required=True,
     type=click.Path(file_okay=False, path_type=Path),
@@ -28,6 +29,7 @@ OUT_OPTION = click.option(
 )
 many_options = options.with_options(
     OUT_OPTION,
+    *options.ALIGN_OPTIONS,
     *options.SOLVER_OPTIONS,
     *options.MATCH_OPTIONS,
     *placement.SCHEDULE_OPTIONS,
@@ -45,6 +47,7 @@ class Run(NamedTuple):
     """The options of such a verb, apart from those for reading."""
 
     out: Path
+    aligning: dict[str, bool] | None
     solver: str
     h: float | None
     kernel: str
@@ -69,6 +72,23 @@ class Run(NamedTuple):
         runtime.configure(self.float32)
         placement.join(self.distributed, self.coordinator, self.num_processes, self.process_id)
 
+    def aligned(self, sides: Sequence[Named]) -> list[Stack]:
+        """All shapes go onto one common mean, so that their distances compare."""
+        stacks = [side.stack for side in sides]
+        if self.aligning is None:
+            return stacks
+        import numpy as np
+
+        from jaxshoot.alignment import align
+
+        if len({(n, stack.points.shape[2]) for stack in stacks for n in stack.counts}) > 1:
+            raise InputError(
+                "To be aligned, all shapes need the same landmarks. Leave out --align."
+            )
+        points = align(np.concatenate([stack.points for stack in stacks]), **self.aligning).points
+        parts = np.split(points, [len(stacks[0].points)])
+        return [stack._replace(points=part) for stack, part in zip(stacks, parts, strict=False)]
+
     def with_alpha(self, *stacks: Stack) -> Run:
         from jaxshoot.batch.job import default_alpha
 
@@ -85,7 +105,7 @@ class Run(NamedTuple):
     def settings(self, verb: str) -> dict[str, Any]:
         """All that changes a result. Where and how it runs may differ when a run goes on."""
         names = ["solver", "h", "kernel", "order", "alpha", "tol", "penalty", "sigma2"]
-        names += ["max_iterations", "float32"]
+        names += ["max_iterations", "float32", "aligning"]
         return {"verb": verb} | {name: getattr(self, name) for name in names}
 
 

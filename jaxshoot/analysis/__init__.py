@@ -1,0 +1,1 @@
+"""Statistics of many shapes, on top of batches of matches."""

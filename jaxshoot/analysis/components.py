@@ -1,0 +1,98 @@
+"""Principal components of the momenta at the mean, in the kernel's inner product."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxshoot import checks
+from jaxshoot.analysis import frechet, tangent
+from jaxshoot.analysis.frechet import Mean
+from jaxshoot.batch.matches import match_batch
+from jaxshoot.errors import InputError
+from jaxshoot.parameters import as_count
+from jaxshoot.result import Match
+from jaxshoot.shooting import shoot
+
+# Below this share of the first component's spread, a direction is only rounding error.
+NEGLIGIBLE = 1e-7
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PCA:
+    """A score is a geodesic distance from the mean, along one component."""
+
+    mean: Mean
+    components: np.ndarray  # (k, N, d): momenta at the mean, orthogonal and of energy 1
+    scores: np.ndarray  # (S, k), NaN for a shape whose match failed
+    explained_variance: np.ndarray
+    explained_variance_ratio: np.ndarray
+
+    def shape(self, scores: ArrayLike) -> np.ndarray:
+        """The shape at `scores`, (..., j), of the first j components."""
+        scores = np.atleast_1d(checks.as_numbers("scores", scores))
+        if scores.shape[-1] > len(self.components):
+            raise InputError(
+                f"There are {len(self.components)} components, but {scores.shape[-1]} scores for "
+                "each shape. For several shapes, put the scores of each in a row."
+            )
+        momenta = np.tensordot(scores, self.components[: scores.shape[-1]], axes=1)
+        one = self.mean.matches[0]
+        start = self.mean.shape.astype(one.momenta.dtype)
+        ends = [
+            shoot(start, p, kernel=one.kernel, sigma2=one.sigma2)
+            for p in momenta.reshape(-1, *start.shape)
+        ]
+        return np.reshape(np.asarray(ends), momenta.shape)
+
+    def transform(self, shapes: ArrayLike | Sequence[ArrayLike]) -> np.ndarray:
+        """The scores of new shapes, which must be aligned as the first were. NaN if one fails."""
+        start = self.mean.shape.astype(self.mean.matches.momenta.dtype)
+        scores = _scores(match_batch(start, shapes, **self.mean._options), self.components)
+        return scores[0] if np.ndim(shapes[0]) == 1 else scores  # type: ignore[index]
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{share:.1%}" for share in self.explained_variance_ratio[:5])
+        more = ", ..." * (len(self.components) > 5)
+        return f"PCA: {len(self.components)} components, explaining {shares}{more}\n{self.mean!r}"
+
+
+def pca(
+    shapes: ArrayLike | Sequence[ArrayLike] | Mean, n_components: int | None = None, **options: Any
+) -> PCA:
+    """The modes of variation of aligned `shapes`, or of the shapes of a `Mean`.
+
+    The options are those of `mean`. By default, every component that has any variance is kept.
+    """
+    if n_components is not None:
+        n_components = as_count("n_components", n_components, least=1)
+    if isinstance(shapes, Mean) and options:
+        raise InputError("A Mean has its matches already. Give the options to mean.")
+    mean = shapes if isinstance(shapes, Mean) else frechet.mean(shapes, **options)
+    momenta = np.asarray(mean.matches.momenta, float)[mean.matches.converged]
+    if len(momenta) < 2:
+        raise InputError(
+            f"Components need two shapes that match the mean, but {len(momenta)} did. "
+            "Give more shapes, or align them."
+        )
+
+    # With K = RᵀR, the kernel's inner product of momenta p is the plain one of Rp.
+    values, vectors = np.linalg.eigh(tangent.metric(mean.matches))
+    root = (vectors * np.sqrt(np.maximum(values, 0))).T
+    centred = momenta - momenta.mean(axis=0)
+    left, spread, _ = np.linalg.svd((root @ centred).reshape(len(momenta), -1), full_matrices=False)
+    count = min(int(np.sum(spread > NEGLIGIBLE * spread[0])), n_components or len(spread))
+    left = left[:, :count]
+    # The sign is arbitrary, so fix it: the most extreme score is positive.
+    left = left * np.sign(left[np.abs(left).argmax(axis=0), np.arange(count)])
+    components = np.tensordot((left / spread[:count]).T, centred, axes=1)
+    variance = spread**2 / (len(momenta) - 1)
+    scores = _scores(mean.matches, components)
+    return PCA(mean, components, scores, variance[:count], variance[:count] / variance.sum())
+
+
+def _scores(matches: Match, components: np.ndarray) -> np.ndarray:
+    scores = tangent.products(tangent.metric(matches), np.asarray(matches.momenta), components)
+    return np.where(matches.converged[:, None], scores, np.nan)

@@ -1,0 +1,165 @@
+"""The Fréchet mean: the shape from which the energies to all the others have the least sum."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxshoot.analysis import tangent
+from jaxshoot.batch.job import default_alpha
+from jaxshoot.batch.matches import match_batch
+from jaxshoot.batch.stacks import as_stack, sizes
+from jaxshoot.checks import working_dtype
+from jaxshoot.errors import InputError, unwarned, warn
+from jaxshoot.kernels.base import Conical, Kernel
+from jaxshoot.landmarks import first_equal_rows
+from jaxshoot.parameters import as_count
+from jaxshoot.result import Match
+from jaxshoot.status import failures
+
+# The mean is reached when the average momentum is this share of a typical one.
+BALANCED = 1e-3
+# The weight to suggest where landmarks coincide: it leaves a miss of about 1% of the motion.
+SUGGESTED_PENALTY = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mean:
+    shape: np.ndarray  # (N, d), NaN where every shape lacks the landmark
+    matches: Match  # from the mean to each shape; only those that converged count towards it
+    history: np.ndarray  # the average momentum as a share of a typical one, in each round
+    _options: Mapping[str, Any]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the momenta balance, and every match converged."""
+        return bool(self.history[-1] <= BALANCED and self.matches.converged.all())
+
+    def __repr__(self) -> str:
+        used, outcome = self.matches.converged, "converged" if self.converged else "NOT converged"
+        return (
+            f"Mean of {np.count_nonzero(used)} of {len(used)} shapes: {outcome} after "
+            f"{len(self.history)} round(s), with {self.matches.kernel}"
+        )
+
+
+def mean(
+    shapes: ArrayLike | Sequence[ArrayLike],
+    *,
+    kernel: Kernel | None = None,
+    max_rounds: int = 50,
+    **options: Any,
+) -> Mean:
+    """The Fréchet mean of aligned `shapes`. The options are those of `match_batch`.
+
+    The gradient of an energy by its source is -2p(0). So each round matches the mean to every
+    shape, from the last round's momenta, and moves it by their average. A shape whose match fails
+    is left out, and a warning names it.
+    """
+    stack = as_stack("shapes", shapes)
+    if stack.is_single or len(set(stack.counts)) > 1:
+        raise InputError(
+            "A mean needs several shapes with the same landmarks, as (S, N, d). Put a row of NaN "
+            "wherever a shape lacks one."
+        )
+    points, dtype = stack.points, working_dtype(stack.points)
+    valid = sizes(points, dtype).is_valid
+    if not valid.any():
+        raise InputError("No shape can be used: each is empty, infinite or has partly NaN rows.")
+    options |= {"kernel": Conical(default_alpha(stack)) if kernel is None else kernel}
+    guess, shape = options.pop("initial_momenta", None), first_guess(points[valid])
+    if not (options.get("penalty") or options.get("sigma2")):
+        _require_exact_matches(shape, np.where(valid[:, None, None], points, np.nan), dtype)
+
+    history, gain = [], 1.0
+    for rounds_left in reversed(range(as_count("max_rounds", max_rounds, least=1))):
+        with unwarned():
+            matches = match_batch(
+                shape.astype(points.dtype), points, initial_momenta=guess, **options
+            )
+        history.append(_imbalance(matches))
+        if not history[-1] > BALANCED or not rounds_left:
+            break
+        # Where space curves much, a whole step overshoots.
+        gain /= 2 if len(history) > 1 and history[-1] > history[-2] else 1
+        shape, guess = _moved(shape, matches, gain)
+
+    result = Mean(shape, matches, np.array(history), options)
+    if summary := failures(np.asarray(matches.status), "shape {}".format):
+        warn(f"The shapes whose match from the mean failed were left out of it. {summary}")
+    if history[-1] > BALANCED:
+        warn(
+            f"The mean has not settled: the average momentum is {history[-1]:.2g} of a typical "
+            "one. Align the shapes, or raise max_rounds."
+        )
+    return result
+
+
+def split_landmarks(shape: np.ndarray, points: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """For each of `points`, whether other landmarks coincide in it than in `shape`."""
+    present = ~np.isnan(points[..., 0])
+    ends = np.broadcast_to(shape, points.shape), points
+    here, there = (first_equal_rows(end.astype(dtype), present) for end in ends)
+    return (here != there).any(axis=1)
+
+
+def _require_exact_matches(shape: np.ndarray, points: np.ndarray, dtype: np.dtype) -> None:
+    if (split := np.flatnonzero(split_landmarks(shape, points, dtype))).size:
+        raise InputError(
+            f"In {split.size} of the {len(points)} shapes, landmarks coincide that are apart in "
+            f"others, so no exact match exists; the first is shape {split[0]}, counted from 0. "
+            f"Allow a small miss with penalty={SUGGESTED_PENALTY}."
+        )
+
+
+def first_guess(points: np.ndarray) -> np.ndarray:
+    """The average. Landmarks that coincide wherever both are present coincide in it too."""
+    average = np.ma.masked_invalid(points.astype(float)).mean(axis=0).filled(np.nan)
+    present = ~np.isnan(points[..., 0])
+    leaders = first_equal_rows(points, present)
+    own = np.arange(points.shape[1])
+    for landmark in np.flatnonzero((leaders != own).any(axis=0)):
+        leader = leaders[:, landmark].min()
+        both = present[:, leader] & present[:, landmark]
+        if (points[both, leader] == points[both, landmark]).all():
+            average[landmark] = average[leader]
+    return average
+
+
+def _imbalance(matches: Match) -> float:
+    """In the kernel's norm and in the plain one, whichever is larger. NaN if no match converged."""
+    momenta = np.asarray(matches.momenta, float)[matches.converged]
+    if not len(momenta):
+        return np.nan
+    average, shares = momenta.mean(axis=0), []
+    for matrix in (tangent.metric(matches), np.eye(len(average))):
+        typical = np.sum(momenta * (matrix @ momenta)) / len(momenta)
+        shares.append(np.sum(average * (matrix @ average)) / typical if typical > 0 else 0)
+    return float(np.sqrt(max(shares)))
+
+
+def _moved(shape: np.ndarray, matches: Match, gain: float) -> tuple[np.ndarray, np.ndarray]:
+    """A Gauss-Newton step, and the momenta that it should leave.
+
+    Moving the mean by δ changes a match's momenta by about -K⁻¹δ, with K over that match's own
+    landmarks. If none is missing, the step is just the velocity of the average momentum.
+    """
+    used = np.asarray(matches.converged)
+    momenta = np.where(used[:, None, None], np.asarray(matches.momenta, float), 0)
+    matrix = tangent.metric(matches)
+    if matches.penalty is not None:
+        matrix = matrix + np.eye(len(shape)) / float(matches.penalty[0])
+    patterns, kinds = np.unique(~np.isnan(matches.target[..., 0]), axis=0, return_inverse=True)
+    inverses = np.array([_inverse(matrix * np.outer(present, present)) for present in patterns])
+    hessian = np.tensordot(np.bincount(kinds[used], minlength=len(patterns)), inverses, axes=1)
+    step = gain * _inverse(hessian) @ momenta.sum(axis=0)
+    for kind, inverse in enumerate(inverses):
+        momenta[used & (kinds == kind)] -= inverse @ step
+    # Rounding must not part landmarks that coincide.
+    return shape + step[first_equal_rows(shape, ~np.isnan(shape[:, 0]))], momenta
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    return np.linalg.pinv(matrix, rtol=1e-10, hermitian=True)

@@ -1,0 +1,146 @@
+"""What follows from a matrix of distances: clusters, nearest neighbours and a map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.cluster import hierarchy
+from scipy.sparse import csgraph
+from scipy.spatial.distance import squareform
+
+from jaxshoot import checks
+from jaxshoot.batch.distances import distance_matrix
+from jaxshoot.errors import InputError, warn
+from jaxshoot.parameters import as_count, require_positive
+
+METHODS = ("average", "complete", "single", "weighted", "ward")
+# Without a number of clusters, those up to this are tried.
+MOST_CLUSTERS = 12
+NAMED_PAIRS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Clustering:
+    labels: np.ndarray  # each shape's cluster, from 0, numbered in order of appearance
+    linkage: np.ndarray  # the tree, for scipy.cluster.hierarchy.dendrogram
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    predicted: np.ndarray  # the label of each shape's nearest other
+    nearest: np.ndarray  # the index of that other
+    accuracy: float  # the share of the shapes with a label for which it is their own
+
+
+def cluster(
+    distances: ArrayLike,
+    n_clusters: int | None = None,
+    *,
+    threshold: float | None = None,
+    method: str = "average",
+    **options: Any,
+) -> Clustering:
+    """Hierarchical clusters, from an (S, S) matrix, or from (S, N, d) shapes and their options.
+
+    The tree is cut into `n_clusters`, or at the distance `threshold`. With neither, it is cut
+    where the mean silhouette is largest. `method` is SciPy's linkage.
+    """
+    if method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+    if n_clusters is not None and threshold is not None:
+        raise InputError("n_clusters and threshold both say where to cut the tree. Give only one.")
+    if checks.as_numbers("distances", distances).ndim == 3:
+        distances = distance_matrix(distances, **options)
+    elif options:
+        raise InputError(f"Distances are matched already, so {min(options)} has no use here.")
+    matrix = completed(distances)
+    tree = hierarchy.linkage(squareform(matrix, checks=False), method)
+    if threshold is not None:
+        require_positive("threshold", threshold)
+        n_clusters = 1 + int(np.sum(tree[:, 2] > threshold))
+    if n_clusters is None:
+        counts = range(2, max(3, min(MOST_CLUSTERS + 1, len(matrix))))
+        n_clusters = max(counts, key=lambda count: _silhouette(matrix, _cut(tree, count)))
+    if as_count("n_clusters", n_clusters, least=1) > len(matrix):
+        raise InputError(f"There are only {len(matrix)} shapes. Ask for at most as many clusters.")
+    return Clustering(_cut(tree, n_clusters), tree)
+
+
+def classify(distances: ArrayLike, labels: Sequence[Any] | np.ndarray) -> Classification:
+    """Give each shape the label of its nearest other, which is leave-one-out for those with one.
+
+    A label of None, NaN or "" is unknown: that shape gets a prediction, and is no one's neighbour.
+    """
+    matrix, given = completed(distances), list(labels)
+    if len(given) != len(matrix):
+        raise InputError(f"There are {len(given)} labels for {len(matrix)} shapes. Give one each.")
+    known = np.array([label is not None and label == label and label != "" for label in given])
+    if known.sum() < 2:
+        raise InputError("At least two shapes need a label.")
+    nearest = np.where(known & ~np.eye(len(known), dtype=bool), matrix, np.inf).argmin(axis=1)
+    right = np.array([label == given[other] for label, other in zip(given, nearest, strict=True)])
+    return Classification(
+        np.array([given[k] for k in nearest]), nearest, float(right[known].mean())
+    )
+
+
+def embed(distances: ArrayLike, dim: int = 2) -> np.ndarray:
+    """(S, dim) points whose distances are near the given ones, by classical scaling."""
+    squares, dim = completed(distances) ** 2, as_count("dim", dim, least=1)
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    values, vectors = np.linalg.eigh(-centred / 2)
+    points = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :dim]
+    points = points * np.sign(points[np.abs(points).argmax(axis=0), np.arange(points.shape[1])])
+    return np.pad(points, ((0, 0), (0, dim - points.shape[1])))
+
+
+def completed(distances: ArrayLike) -> np.ndarray:
+    """The matrix, with the shortest way through other shapes for each NaN, and a warning."""
+    matrix = checks.as_numbers("distances", distances).astype(float)
+    if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1]:
+        raise InputError(
+            f"distances has shape {matrix.shape}. Give the (S, S) result of distance_matrix, for "
+            "two shapes or more."
+        )
+    is_sound = not (matrix < 0).any() and not np.isinf(matrix).any()
+    if not is_sound or not np.allclose(matrix, matrix.T, rtol=1e-2, atol=0, equal_nan=True):
+        raise InputError("distances must be symmetric, not negative, and finite or NaN.")
+    matrix, failed = (matrix + matrix.T) / 2, np.isnan(matrix)
+    if not failed.any():
+        return matrix
+    graph = csgraph.csgraph_from_dense(np.where(failed, np.inf, matrix), null_value=np.inf)
+    if (lost := unreachable(failed)).size:
+        raise InputError(
+            f"Shapes {lost.tolist()} (counted from 0) have no distance to the rest, since their "
+            "matches failed. Leave them out, or mend them."
+        )
+    pairs = np.argwhere(np.triu(failed, 1))
+    named = ", ".join(f"({i}, {j})" for i, j in pairs[:NAMED_PAIRS])
+    more = f" and {len(pairs) - NAMED_PAIRS} more" * (len(pairs) > NAMED_PAIRS)
+    warn(
+        f"No distance was found for {named}{more}. The shortest way through other shapes, which "
+        "is an upper bound, stands in for each."
+    )
+    return np.where(failed, csgraph.shortest_path(graph, directed=False), matrix)
+
+
+def unreachable(failed: np.ndarray) -> np.ndarray:
+    """The shapes that no chain of converged matches joins to the largest group."""
+    parts = csgraph.connected_components(~failed, directed=False)[1]
+    return np.flatnonzero(parts != np.bincount(parts).argmax())
+
+
+def _cut(tree: np.ndarray, count: int) -> np.ndarray:
+    return hierarchy.cut_tree(tree, count)[:, 0]
+
+
+def _silhouette(matrix: np.ndarray, labels: np.ndarray) -> float:
+    """Rousseeuw's measure: how much nearer a shape is to its own cluster than to the next."""
+    members = labels[:, None] == np.unique(labels)
+    sums, sizes = matrix @ members, members.sum(axis=0)
+    own = sums[members] / np.maximum(sizes[labels] - 1, 1)
+    other = np.where(members, np.inf, sums / sizes).min(axis=1)
+    widths = (other - own) / np.maximum(np.maximum(other, own), np.finfo(float).tiny)
+    return float(np.where(sizes[labels] > 1, widths, 0).mean())

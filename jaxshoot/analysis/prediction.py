@@ -1,0 +1,39 @@
+"""The paper's prediction: a shape goes on along the geodesic through two observations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxshoot import checks
+from jaxshoot.batch.matches import match_batch
+from jaxshoot.errors import InputError
+from jaxshoot.matching import match
+from jaxshoot.status import AS_ASKED
+
+
+def predict(
+    first: ArrayLike,
+    second: ArrayLike,
+    t: ArrayLike,
+    *,
+    times: Sequence[float] = (0, 1),
+    **options: Any,
+) -> np.ndarray:
+    """The shape at time `t`, of one that was `first` and `second` at the two `times`.
+
+    `t` is a number or an array, whose shape then leads the result's. (S, N, d) shapes are S
+    subjects, whose axis leads all. The options are those of `match`, or of `match_batch`. A match
+    that fails predicts NaN, with a warning.
+    """
+    observed = checks.as_times(times, np.dtype(float))
+    if observed.shape != (2,) or observed[0] == observed[1]:
+        raise InputError(f"times must be the two different times of the shapes, not {times!r}.")
+    shares = (checks.as_times(t, np.dtype(float)) - observed[0]) / (observed[1] - observed[0])
+    first, second = checks.as_numbers("first", first), checks.as_numbers("second", second)
+    solve = match_batch if max(np.ndim(first), np.ndim(second)) > 2 else match
+    matches = solve(first, second, **options)
+    shapes = np.array(matches.at(shares))
+    shapes[~np.isin(matches.status, AS_ASKED)] = np.nan
+    return shapes

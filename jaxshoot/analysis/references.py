@@ -1,0 +1,145 @@
+"""The paper's way to compare shapes: by their energies from a few references."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxshoot import checks
+from jaxshoot.batch.job import as_job, default_alpha
+from jaxshoot.batch.schedule import split_options
+from jaxshoot.batch.stacks import Stack, as_stack
+from jaxshoot.errors import InputError, warn
+from jaxshoot.kernels.base import Conical, Kernel
+from jaxshoot.parameters import require_positive
+from jaxshoot.status import AS_ASKED, failures
+
+# The paper's thresholds, for its alpha of 1. An energy is a squared length, so they go as alpha².
+MAX_ENERGY, MAX_DIFFERENCE = 0.05, 1.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict:
+    """True if two shapes may belong to one cluster. An energy is NaN if its match failed."""
+
+    energy: float  # from a to b
+    energies: np.ndarray  # (2, R): from each reference to a, and to b
+    max_energy: float
+    max_difference: np.ndarray  # (R,)
+
+    @property
+    def differences(self) -> np.ndarray:
+        return np.abs(self.energies[0] - self.energies[1])
+
+    @property
+    def converged(self) -> bool:
+        return bool(np.isfinite(self.energy) and np.isfinite(self.energies).all())
+
+    @property
+    def same(self) -> bool:
+        """Whether every figure is within its threshold, which none is if its match failed."""
+        return bool(
+            self.energy <= self.max_energy and (self.differences <= self.max_difference).all()
+        )
+
+    def __bool__(self) -> bool:
+        return self.same
+
+    def __repr__(self) -> str:
+        outcome = "the same cluster" if self.same else "not the same cluster"
+        lines = [f"Verdict: {outcome if self.converged else 'none, since a match failed'}"]
+        lines.append(f"  a to b       {self.energy:.6g} (at most {self.max_energy:.6g})")
+        for index, (a, b, most) in enumerate(zip(*self.energies, self.max_difference, strict=True)):
+            lines.append(
+                f"  reference {index}  {a:.6g} to a and {b:.6g} to b, which differ by "
+                f"{abs(a - b):.4g} (at most {most:.6g})"
+            )
+        return "\n".join(lines)
+
+
+def same_cluster(
+    a: ArrayLike,
+    b: ArrayLike,
+    references: ArrayLike | Sequence[ArrayLike],
+    *,
+    max_energy: float | None = None,
+    max_difference: ArrayLike | None = None,
+    kernel: Kernel | None = None,
+    **options: Any,
+) -> Verdict:
+    """The paper's test: `a` and `b` are close, and about equally far from every reference.
+
+    Args:
+        max_energy: the threshold on the energy from a to b; by default the paper's, 0.05·alpha².
+        max_difference: that on the difference between a reference's energies to a and to b, one
+            for all or one for each; by default the paper's, 1.5·alpha².
+        kernel, options: as for `reference_energies`.
+    """
+    a, b = checks.as_shape("a", a), checks.as_shape("b", b)
+    checks.require_same_shape(a, b)
+    known = as_stack("references", references)
+    kernel, count = _kernel(kernel, known), len(known.points)
+    max_energy = _threshold("max_energy", max_energy, MAX_ENERGY, kernel, 1).item()
+    max_difference = _threshold("max_difference", max_difference, MAX_DIFFERENCE, kernel, count)
+
+    sources = known.followed_by(as_stack("a", a))
+    rows, columns = np.r_[:count, : count + 1], np.repeat([0, 1], [count, count + 1])
+    names = [*(f"reference {index}" for index in range(count)), "a"], "ab"
+    energies = _energies(
+        sources, as_stack("a and b", [a, b]), rows, columns, names, kernel, options
+    )
+    return Verdict(float(energies[-1]), energies[:-1].reshape(2, count), max_energy, max_difference)
+
+
+def reference_energies(
+    shapes: ArrayLike | Sequence[ArrayLike],
+    references: ArrayLike | Sequence[ArrayLike],
+    *,
+    kernel: Kernel | None = None,
+    **options: Any,
+) -> np.ndarray:
+    """(S, R) features: the energy from each reference to each shape, or NaN if the match fails.
+
+    The default kernel depends on the references alone, so the features of later shapes compare
+    with these. The options are those of `match_batch`, but for `initial_momenta`.
+    """
+    known, targets = as_stack("references", references), as_stack("shapes", shapes)
+    size = len(targets.points), len(known.points)
+    columns, rows = np.indices(size).reshape(2, -1)
+    names = [f"reference {k}" for k in range(size[1])], [f"shape {k}" for k in range(size[0])]
+    energies = _energies(known, targets, rows, columns, names, _kernel(kernel, known), options)
+    return energies.reshape(size)
+
+
+def _kernel(kernel: Kernel | None, references: Stack) -> Kernel:
+    return Conical(default_alpha(references)) if kernel is None else kernel
+
+
+def _threshold(name: str, given: Any, of_paper: float, kernel: Any, count: int) -> np.ndarray:
+    if given is None:
+        if not hasattr(kernel, "alpha"):
+            raise InputError(f"The kernel has no alpha to scale the default by. Give {name}.")
+        given = of_paper * kernel.alpha**2
+    require_positive(name, given)
+    if np.shape(given) not in ((), (count,)):
+        raise InputError(f"{name} has shape {np.shape(given)}. Give one number, or {count}.")
+    return np.full(count, given, float)
+
+
+def _energies(
+    sources: Stack,
+    targets: Stack,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    names: tuple[Sequence[str], Sequence[str]],
+    kernel: Kernel,
+    options: dict[str, Any],
+) -> np.ndarray:
+    schedule, options = split_options(options)
+    job = as_job(sources, targets, rows, columns, None, kernel, **options)
+    status, hamiltonian = schedule.hamiltonians(job)
+    if summary := failures(status, lambda k: f"{names[0][rows[k]]} to {names[1][columns[k]]}"):
+        warn(f"The energies of the matches that failed are NaN. {summary}")
+    return np.where(np.isin(status, AS_ASKED), 2 * hamiltonian, np.nan)

@@ -1,0 +1,52 @@
+"""The specimens of a study, as the user names and groups them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxshoot.cli.reading import plain_warnings
+from jaxshoot.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxshoot.io import Landmarks
+
+UNKNOWN = ("", "na", "n/a", "nan", "null", "?")
+CHOOSE = "Choose the one that holds the groups with --group-by."
+
+
+def groups_of(landmarks: Landmarks, table: Path | None, column: str | None) -> list[str] | None:
+    """Each specimen's group, or "" where it is unknown."""
+    from jaxshoot.io import read_groups
+    from jaxshoot.io.wording import listed
+
+    headings = list(landmarks.labels)
+    chosen = [name for name in headings if column is None or name.casefold() == column.casefold()]
+    if table is not None:
+        with plain_warnings():
+            labels = read_groups(table, landmarks.names, column, remedy=CHOOSE)
+    elif len(chosen) == 1:
+        labels = landmarks.labels[chosen[0]]
+    elif headings:
+        raise InputError(f"The file has the labels {listed(headings, 30)}. {CHOOSE}")
+    elif column is not None:
+        raise InputError("The file has no labels. Give a table of them with --groups.")
+    else:
+        return None
+    return ["" if label.strip().casefold() in UNKNOWN else label for label in labels]
+
+
+def require_exact_matches(landmarks: Landmarks, dtype: Any) -> None:
+    """Before any work, and in the file's own terms."""
+    import numpy as np
+
+    from jaxshoot.analysis.frechet import SUGGESTED_PENALTY, first_guess, split_landmarks
+    from jaxshoot.io.wording import listed
+
+    split = split_landmarks(first_guess(landmarks.points), landmarks.points, dtype)
+    if names := [landmarks.names[k] for k in np.flatnonzero(split)]:
+        raise InputError(
+            f"In {len(names)} of the {len(landmarks)} specimens ({listed(names, 3)}), landmarks "
+            "coincide that are apart in others, so no exact match exists. To allow a small miss, "
+            f"add --penalty {SUGGESTED_PENALTY}."
+        )
