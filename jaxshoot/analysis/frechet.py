@@ -79,7 +79,7 @@ def mean(
             matches = match_batch(
                 shape.astype(points.dtype), points, initial_momenta=guess, **options
             )
-        history.append(_imbalance(matches))
+        history.append(_imbalance(matches, _ties(shape)))
         if not history[-1] > BALANCED or not rounds_left:
             break
         # Where space curves much, a whole step overshoots.
@@ -128,9 +128,14 @@ def first_guess(points: np.ndarray) -> np.ndarray:
     return average
 
 
-def _imbalance(matches: Match) -> float:
+def _ties(shape: np.ndarray) -> np.ndarray:
+    """(N, N): row i has a 1 at the first landmark that coincides with i. Those move as one."""
+    return np.eye(len(shape))[first_equal_rows(shape, ~np.isnan(shape[:, 0]))]
+
+
+def _imbalance(matches: Match, ties: np.ndarray) -> float:
     """In the kernel's norm and in the plain one, whichever is larger. NaN if no match converged."""
-    momenta = np.asarray(matches.momenta, float)[matches.converged]
+    momenta = ties.T @ np.asarray(matches.momenta, float)[matches.converged]
     if not len(momenta):
         return np.nan
     average, shares = momenta.mean(axis=0), []
@@ -154,11 +159,11 @@ def _moved(shape: np.ndarray, matches: Match, gain: float) -> tuple[np.ndarray, 
     patterns, kinds = np.unique(~np.isnan(matches.target[..., 0]), axis=0, return_inverse=True)
     inverses = np.array([_inverse(matrix * np.outer(present, present)) for present in patterns])
     hessian = np.tensordot(np.bincount(kinds[used], minlength=len(patterns)), inverses, axes=1)
-    step = gain * _inverse(hessian) @ momenta.sum(axis=0)
+    ties = _ties(shape)
+    step = gain * ties @ (_inverse(ties.T @ hessian @ ties) @ ties.T @ momenta.sum(axis=0))
     for kind, inverse in enumerate(inverses):
         momenta[used & (kinds == kind)] -= inverse @ step
-    # Rounding must not part landmarks that coincide.
-    return shape + step[first_equal_rows(shape, ~np.isnan(shape[:, 0]))], momenta
+    return shape + step, momenta
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
