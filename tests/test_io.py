@@ -77,6 +77,10 @@ def test_a_missing_landmark_keeps_its_place(read, row):
     np.testing.assert_array_equal(read(f"{row}\n{ROWS}"), [[np.nan, np.nan], *POINTS])
 
 
+def test_decimal_commas_in_only_one_column(read):
+    np.testing.assert_array_equal(read("1,5 2\n3,5 4\n"), [[1.5, 2], [3.5, 4]])
+
+
 def test_empty_cells_beside_a_label_are_missing(read):
     np.testing.assert_array_equal(read(" ,X,Y\n1,,\n2,3,4\n"), [[np.nan, np.nan], [3, 4]])
 
@@ -93,6 +97,8 @@ def test_empty_cells_beside_a_label_are_missing(read):
         ("1,2\n,\n3,4\n", "line 2 has only empty cells"),
         ("1,5,6\n2,7,8\n3,9,1\n4,2,2\n", "index or a coordinate"),
         ("1,5,6\n2,7,8\n3,9,1\n", "index or a coordinate"),
+        ("Title\n1,5\n2,7\n3,9\n4,2\n", "index or a coordinate"),
+        ("," * 10**6 + "1", "1,000,000 columns"),
         ("0,1\n" + ROWS, "header or a landmark"),
         ("1,2,3,4,5\n6,7,8,9,0\n", "5 columns"),
         ("x,y\n1,5,2,5\n", "decimal marks"),
@@ -110,6 +116,7 @@ def test_empty_cells_beside_a_label_are_missing(read):
         (npy([1.0, 2.0]), r"shape \(2,\)"),
         (npy([[1, 2], [np.inf, 3]]), "landmark 2 .*infinite"),
     ],
+    ids=lambda value: "",
 )
 def test_doubtful_files_are_refused_by_name(read, content, cause):
     with pytest.raises(InputError, match=f"shape.dat.*{cause}"):
@@ -128,6 +135,8 @@ def test_thousands_separators_that_show_themselves(read, row):
     ("content", "doubt", "expected"),
     [
         ("x,y\n1,\n2,3\n", "lack only some", [[np.nan, np.nan], [2, 3]]),
+        ("x,y,x1,y1,x2,y2\n1,2,3,4,5,6\n", "not x1, y1", [[1, 2]]),
+        ("1 2\n3.5 4\n", "If it is a count", [[1, 2], [3.5, 4]]),
         ("x,y,z\n1,2,\n3,4,\n", "read as 2-D", [[1, 2], [3, 4]]),
         ("x;y\n1,234;987\n", "separates thousands", [[1.234, 987]]),
         ("x,y\n-999,-999\n", r"missing=-999 \(--missing -999\)", [[-999, -999]]),

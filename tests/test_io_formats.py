@@ -68,6 +68,7 @@ def test_every_format_in_every_encoding(tmp_path, name):
         ("LM3=2\n-1 -1 5\n-1 -1 -1\n", [[[-1, -1, 5], [np.nan] * 3]]),
         ("lm=1\tone\n1 2 3\n", [[[1, 2, 3]]]),
         (NTS.lower(), SKULLS),
+        (NTS.replace('"', ""), SKULLS),
         (decimal_commas(NTS), SKULLS),
         ("1 2B 4L 0\nx1 y1 x2 y2\n7 1 2\n3 4\n8 5 6 7 8", [[[1, 2], [3, 4]], [[5, 6], [7, 8]]]),
         ("1 1E 4 1 9\n1 2 9.0 9.0 a\n", [[[1, 2], [np.nan] * 2]]),

@@ -32,6 +32,8 @@ def assert_is_the_skull(found):
     [
         *(text(f"skull.{kind}") for kind in ("obj", "ply", "stl", "vtk")),
         *(text(f"skull.{kind}").replace("\n", "\r\n") for kind in ("obj", "ply", "stl", "vtk")),
+        *(text(f"skull.{kind}").replace("\n", " \r") for kind in ("obj", "ply", "stl", "vtk")),
+        *(text(f"skull.{kind}").encode("utf-16") for kind in ("obj", "ply", "stl", "vtk")),
         textured_ply(),
         VTK.replace(
             CELLS,

@@ -62,6 +62,7 @@ def test_layouts(tmp_path, content):
     assert found.names == NAMES
 
 
+SERIES = with_header(WIDE, ",".join(["id", "species", *(f"V{n}" for n in range(12)), "age"]))
 NUMBERED = with_columns(LONG, [0, 2, 3, 4]).partition("\n")[2]
 for number, name in enumerate(NAMES, 1):
     NUMBERED = NUMBERED.replace(name, str(number))
@@ -71,7 +72,9 @@ for number, name in enumerate(NAMES, 1):
     ("content", "cause", "options"),
     [
         (text("skulls-bare.txt"), r"dim=3 \(--dim 3\)", {"dim": 3}),
-        (wide_header("V{n}{n}{axis}q"), "--dim", {"dim": 3, "columns": "3-14"}),
+        (SERIES, "--dim", {"dim": 3}),
+        (SERIES, "--columns", {"dim": 3, "columns": "3-14"}),
+        (wide_header("{axis}"), "once each", {"dim": 3}),
         (NUMBERED, "may number specimens.*--columns", {"columns": [2, 3, 4]}),
         (with_header(LONG, "specimen,lm,x,x,h,species"), "once each", {"columns": "3,4,H"}),
     ],
@@ -102,6 +105,12 @@ def test_blocks_under_an_unknown_heading_are_not_joined_in_silence(tmp_path):
         assert read(saved(tmp_path, content)).points.shape == (1, 12, 3)
 
 
+def test_two_shapes_side_by_side(tmp_path):
+    found = read(saved(tmp_path, "landmark,x_a,y_a,x_b,y_b\ntip,1,2,3,4\nend,5,6,7,8\n"))
+    assert_array_equal(found["b"].points, [[[3, 4], [7, 8]]])
+    assert found.landmark_names == ("tip", "end")
+
+
 def test_a_lattice_is_one_shape(tmp_path):
     lattice = np.mgrid[:3, :3, :3].reshape(3, -1).T
     np.savetxt(tmp_path / "lattice", lattice, fmt="%d")
@@ -112,6 +121,7 @@ def test_a_lattice_is_one_shape(tmp_path):
     ("content", "cause"),
     [
         (with_rows(LONG, range(11)), "line 10 begins specimen 'Zoë', which has 3"),
+        ("id,x,y\n1,0,0\n1,0,1\n1,1,1\n2,0,0\n2,5,5\n", "line 5 begins specimen '2'"),
         (LONG.replace("bo,inion", "bo,nasion"), "line 6 begins specimen 'bo'.*'inion'"),
         (LONG.replace("5.25", "?"), r"line 7, in specimen 'bo', has '\?'"),
         (LONG[:-12], "line 13, in specimen 'Zoë', has 3 cell"),

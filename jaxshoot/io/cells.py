@@ -15,6 +15,8 @@ COMMENT = re.compile(r"\s*+#([\s#]|(?!n/a)[^\d!?]*+$)", re.IGNORECASE)
 QUOTED = re.compile(r'"[^"]*+"')
 # Two numbers with decimal commas, apart by spaces, as in "1,5 2,5".
 SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d++ ++[+-]?\d++,\d")
+# Nothing but numbers and spaces, as in "1,5 2".
+SPACED_NUMBERS = re.compile(r" *+[+-]?\d++(,\d++)?( ++[+-]?\d++(,\d++)?)++ *+")
 SAMPLE_LINES = 200
 LINES_IN_A_CELL = 20
 
@@ -30,10 +32,11 @@ def split(lines: list[str], delimiter: str | None = None) -> list[Row]:
     numbered = [pair for pair in numbered if "#" not in pair[1] or not _is_comment(pair[1])]
     delimiter = delimiter or _delimiter([line for _, line in numbered[:SAMPLE_LINES]])
     if delimiter != " ":
-        count = sum(line.count(delimiter) + 1 for _, line in numbered)
+        widths = [line.count(delimiter) + 1 for _, line in numbered]
     else:
-        count = sum(len(line.split(maxsplit=limits.MAX_CELLS)) for _, line in numbered)
-    limits.require_count(count, limits.MAX_CELLS, "cells")
+        widths = [len(line.split(maxsplit=limits.MAX_COLUMNS)) for _, line in numbered]
+    limits.require_count(max(widths, default=0), limits.MAX_COLUMNS, "columns")
+    limits.require_count(sum(widths), limits.MAX_CELLS, "cells")
     return list(_rows(numbered, delimiter))
 
 
@@ -51,7 +54,9 @@ def _delimiter(lines: list[str]) -> str:
     """Of the delimiters that most lines of numbers have, the header's, or else the first."""
     sample = [QUOTED.sub("q", line) for line in lines if re.search(r"\d", line)]
     counts = Counter(mark for line in sample for mark in DELIMITERS if mark in line.strip())
-    if any(SPACED_DECIMAL_COMMAS.search(line) for line in sample[-3:]):
+    if any(SPACED_DECIMAL_COMMAS.search(line) for line in sample[-3:]) or all(
+        map(SPACED_NUMBERS.fullmatch, sample[-3:])
+    ):
         del counts[","]
     if any(re.search(r"[,;]\t", line) for line in sample[-3:]):
         del counts["\t"]

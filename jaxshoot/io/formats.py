@@ -56,6 +56,8 @@ WRITERS = {
 def parse(data: bytes, request: Request) -> Landmarks:
     if not data:
         raise InputError("it is empty, with no rows of numbers. Check that it was saved.")
+    if text.needs_recoding(data):
+        data = text.decode(data, request).encode()  # a mesh may be text too
     for module in BYTE_FORMATS:
         if module.recognises(data):
             return module.parse(data, request)

@@ -66,7 +66,8 @@ def arrange(rows: list[Row], wanted: Sequence[str] = ()) -> Grid:
     full_width = max(width, min(_filled(header), shortest))
     lines, table = list(map(itemgetter(0), body)), list(map(itemgetter(1), body))
     columns = [list(map(itemgetter(i), table)) for i in range(full_width)]
-    if _filled(header) == width - 1 and _are_row_names(columns[0]):
+    may_be_title = named is None and width == 2
+    if _filled(header) == width - 1 and not may_be_title and _are_row_names(columns[0]):
         header = ("", *header)  # R leaves out the heading of its row names
     if named is not None and len(header) < width:
         raise InputError(

@@ -23,16 +23,23 @@ QUOTES = ('"', "'", "“", "”")
 def recognises(head: list[str]) -> bool:
     """A bare header such as "1 5 8 0" could be a row of a table, whose other rows are as long."""
     lines = [line for line in head if not line.lstrip().startswith(QUOTES)]
+    if any(map(_is_marked, lines[:10])):
+        return True
     if not lines or not (header := HEADER.fullmatch(lines[0].strip(rows.PADDING))):
         return False
-    is_marked = re.search("[lbed]", lines[0], re.IGNORECASE) or lines[0] != head[0]
     widths = [len(line.split(maxsplit=10**5)) for line in lines]
     adds_up = sum(widths[1:]) == int(header["rows"]) * int(header["columns"]) > 0
-    return bool(is_marked) or adds_up or len(set(widths[:20])) > 1
+    return lines[0] != head[0] or adds_up or len(set(widths[:20])) > 1
+
+
+def _is_marked(line: str) -> bool:
+    header = HEADER.fullmatch(line.strip(rows.PADDING))
+    return bool(header and (header["row_labels"] or header["column_labels"] or header["dim"]))
 
 
 def parse(lines: list[str], request: Request) -> Landmarks:
     body = [row for row in rows.filled(lines) if not lines[row[0] - 1].lstrip().startswith(QUOTES)]
+    del body[: next((i for i, (_, line) in enumerate(body[:10]) if _is_marked(line)), 0)]  # titles
     if not body or not (header := HEADER.fullmatch(body[0][1])):
         raise InputError("it has no header such as '1 20L 30 0 DIM=2'. Add one.")
     specimens, width = int(header["rows"]), int(header["columns"])

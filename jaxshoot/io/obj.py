@@ -8,11 +8,12 @@ from jaxshoot.io.record import Landmarks
 from jaxshoot.io.request import Request
 
 KEYWORDS = {b"v", b"vn", b"vt", b"vp", b"f", b"g", b"o", b"s", b"l", b"p", b"mtllib", b"usemtl"}
+PLAIN = re.compile(rb"v(?: [^\s#]++){3}|f(?: [\d/]++){3,}+")
 
 
 def recognises(data: bytes) -> bool:
     """A table may have a landmark named v, but it has other names too."""
-    lines = data[: 2**16].removeprefix(b"\xef\xbb\xbf").splitlines()
+    lines = data[: 2**16].splitlines()
     rows = [line.split() for line in (lines[:-1] if len(data) > 2**16 else lines)]
     keys = [row[0] for row in rows if row and not row[0].startswith(b"#")]
     known = sum(key in KEYWORDS for key in keys)
@@ -24,9 +25,13 @@ def recognises(data: bytes) -> bool:
 def parse(data: bytes, request: Request) -> Landmarks:
     """meshio is shown only vertices and faces: it fails on normals, and misreads indices < 0."""
     limits.require_count(max(map(data.count, b"\r\n")), 2 * limits.MAX_LINES, "lines")
-    text = re.sub(rb"\\\r?\n", b" ", data.removeprefix(b"\xef\xbb\xbf"))
+    text = re.sub(rb"\\\r?\n", b" ", data)
     kept, count = [], 0
     for number, line in enumerate(text.splitlines(), 1):
+        if PLAIN.fullmatch(line):
+            count += line.startswith(b"v")
+            kept.append(line)
+            continue
         key, *words = line.partition(b"#")[0].split(maxsplit=10**5) or [b""]
         if key not in (b"v", b"f"):
             continue

@@ -35,7 +35,7 @@ class Element:
 
 
 def recognises(data: bytes) -> bool:
-    return data.startswith((b"ply\n", b"ply\r"))
+    return re.match(rb"ply\s++(format|comment|obj_info)\b", data) is not None
 
 
 def parse(data: bytes, request: Request) -> Landmarks:

@@ -22,7 +22,7 @@ def grouped(
     others = [column for column in others if column != landmark]
     column = _specimen_column(table, others, marks, request)
     names = [""] * len(table) if column is None else _filled_down(table, column)
-    groups = _rows_by(names)
+    groups = {"": list(range(len(table)))} if column is None else _rows_by(names)
     for other in others:
         if other != column and marks and _repeats(marks, groups):
             # A specimen is told apart by two columns, such as individual and side.
@@ -68,10 +68,12 @@ def ordered(table: Grid, groups: Groups, landmark: int | None) -> list[list[int]
 
 def is_numbering(column: Sequence[str]) -> bool:
     """1, 1, 1, 2, 2, 2 or 1, 2, 3, 1, 2, 3."""
-    values = list(dict.fromkeys(column))
-    if not grid.counts_rows(values):
+    if not all(map(str.isdecimal, column)):
         return False
-    return _is_blocks(column) or (len(values) > 2 and _is_cycle(column))
+    values = list(dict.fromkeys(column))
+    return _is_blocks(column) or (
+        len(values) > 2 and grid.counts_rows(values) and _is_cycle(column)
+    )
 
 
 def starts_again(column: Sequence[str], may_be_shuffled: bool) -> bool:
@@ -92,8 +94,11 @@ def _specimen_column(
         if column in others and (len(set(table.columns[column])) < len(table) or has_one_landmark):
             return column
     for column in headings.with_roles(table.header, headings.WEAK_SPECIMEN):
-        if column in others and _is_blocks(table.columns[column]):
-            return column
+        if column in others and _is_runs(table.columns[column]):
+            # Landmarks may be named after the curves that they lie on, which differ in length.
+            is_name = headings.role(table.heading(column)) == "name"
+            if not is_name or _is_blocks(table.columns[column], shortest=2):
+                return column
     if not table.header and request.columns is not None:
         return next((column for column in others if _is_blocks(table.columns[column])), None)
     return None
@@ -153,13 +158,19 @@ def _has_every_landmark_once(marks: list[str], groups: Groups) -> bool:
     )
 
 
-def _is_blocks(column: Sequence[str]) -> bool:
-    """Each value fills one run of rows, and most runs are of one length, at least 3."""
-    if not 1 < (distinct := len(set(column))) <= len(column) // 2:
+def _is_runs(column: Sequence[str]) -> bool:
+    """Each value fills one run of rows, and the runs average at least two."""
+    distinct = len(set(column))
+    return 1 < distinct <= len(column) // 2 and sum(1 for _ in groupby(column)) == distinct
+
+
+def _is_blocks(column: Sequence[str], shortest: int = 3) -> bool:
+    """Runs, most of which are of one length."""
+    if not _is_runs(column):
         return False
-    runs = [sum(1 for _ in run) for _, run in groupby(column)]
-    length, count = Counter(runs).most_common(1)[0]
-    return len(runs) == distinct and length > 2 and 2 * count > len(runs)
+    lengths = Counter(column).values()
+    length, count = Counter(lengths).most_common(1)[0]
+    return length >= shortest and 2 * count > len(lengths)
 
 
 def _is_cycle(column: Sequence[str]) -> bool:

@@ -11,7 +11,8 @@ from jaxshoot.io.record import Landmarks
 from jaxshoot.io.request import Request
 
 TEXT = re.compile(rb"\s*+solid\b[^\n]*+\n\s*+facet\s", re.IGNORECASE)
-HEADER_BYTES, TRIANGLE_BYTES = 84, 50
+HEADER_BYTES = 84
+TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
 def recognises(data: bytes) -> bool:
@@ -20,19 +21,31 @@ def recognises(data: bytes) -> bool:
 
 def parse(data: bytes, request: Request) -> Landmarks:
     faces.doubt_space(data, request)
-    if not _is_binary(data):
-        # meshio would skip the title only in a file of some length, and knows only lower case.
-        data = b"solid" + b" " * HEADER_BYTES + b"\n" + data.lower().lstrip().partition(b"\n")[2]
-        if b"endsolid" not in data[-1000:]:
-            raise InputError("it is cut short: it has no 'endsolid'. Save it again.")
-        data = b"\n".join(line for line in data.split(b"\n") if line.strip())
-    return mesh.as_landmarks(*mesh.load(data, "stl"))
+    if _is_binary(data):
+        return _joined(np.frombuffer(data, TRIANGLE, offset=HEADER_BYTES)["corners"].reshape(-1, 3))
+    lines = [line for line in data.lower().split(b"\n") if line.strip()]
+    if b"endsolid" not in data[-1000:].lower():
+        raise InputError("it is cut short: it has no 'endsolid'. Save it again.")
+    # meshio skips the title only in a file of some length.
+    lines[0] = b"solid".ljust(HEADER_BYTES)
+    return mesh.as_landmarks(*mesh.load(b"\n".join(lines), "stl"))
+
+
+def _joined(corners: np.ndarray) -> Landmarks:
+    """Vertices in the order that they first appear. meshio is several times slower at this."""
+    if not len(corners):
+        raise InputError("it has no triangles. Check that it was saved whole.")
+    with np.errstate(invalid="ignore"):
+        corners = corners + np.float32(0)  # -0.0 and 0.0 must have the same bytes
+        _, first, vertex = np.unique(corners.view("V12"), return_index=True, return_inverse=True)
+        numbers = first.argsort().argsort()
+        return Landmarks(corners[np.sort(first)], faces=numbers[vertex].reshape(-1, 3))
 
 
 def _is_binary(data: bytes) -> bool:
     """It has no mark but its length."""
     count = int.from_bytes(data[HEADER_BYTES - 4 : HEADER_BYTES], "little")
-    return len(data) == HEADER_BYTES + TRIANGLE_BYTES * count
+    return len(data) == HEADER_BYTES + TRIANGLE.itemsize * count
 
 
 def dump(landmarks: Landmarks) -> bytes:

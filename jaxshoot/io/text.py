@@ -13,8 +13,8 @@ MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
-# Control characters that no text file has, and the start of a zip archive.
-BINARY = re.compile("[\x00-\x08]|\\APK\x03")
+# Control characters that no text file has.
+BINARY = [chr(code) for code in range(9)]
 # Western names have accents here and there, and those in other scripts have nothing else.
 NOT_WESTERN = re.compile(rb"(?:[\x80-\xff][\x40-\xff]){2}[\x80-\xff]|[\x80-\xff]{3}")
 # No-break spaces and full-width digits, which become plain ones. Names keep all other letters.
@@ -25,14 +25,21 @@ INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 MINUS = re.compile(r"−|(?<!\w)[‐‑‒–](?=[.,]?\d)")
 
 
+def needs_recoding(data: bytes) -> bool:
+    """Whether it is plainly text, but with a byte-order mark or bare CR for its line ends."""
+    start = data[:1000]
+    has_mark = start.startswith((codecs.BOM_UTF8, *(mark for marks, _ in MARKS for mark in marks)))
+    return has_mark or (b"\r" in start and b"\n" not in start and b"\0" not in start)
+
+
 def decode(data: bytes, request: Request) -> str:
     """The text, from any usual encoding, with LF for every line end."""
     text = _decode(data, request).replace("\r\n", "\n").replace("\r", "\n")
-    if found := BINARY.search(text):
-        line = text.count("\n", 0, found.start()) + 1
+    if found := [text.find(character) for character in BINARY if character in text]:
+        line = text.count("\n", 0, min(found)) + 1
         raise InputError(
             f"it is neither text nor a whole .npy, .npz or mesh file: line {line} has the "
-            f"character {found[0][-1]!r}. Export it as CSV."
+            f"character {text[min(found)]!r}. Export it as CSV."
         )
     return text.rstrip("\x1a")
 

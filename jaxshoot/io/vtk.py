@@ -68,7 +68,7 @@ class Stream:
 
 
 def recognises(data: bytes) -> bool:
-    return data[:30].lower().removeprefix(b"\xef\xbb\xbf").startswith(b"# vtk datafile")
+    return data[:30].lower().startswith(b"# vtk datafile")
 
 
 def parse(data: bytes, request: Request) -> Landmarks:

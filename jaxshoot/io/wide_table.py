@@ -13,6 +13,8 @@ from jaxshoot.io.record import DefaultName, Landmarks
 from jaxshoot.io.request import Request
 from jaxshoot.io.wording import listed, option, quoted
 
+PAIRS = ({"fixed", "moving"}, {"source", "target"})
+
 
 class Layout(NamedTuple):
     """The coordinate columns, landmark by landmark."""
@@ -78,14 +80,26 @@ def parse(table: Grid, layout: Layout, request: Request) -> Landmarks:
     values = numerals.coordinates([cell for row in rows for cell in row], place, request)
     if len(table) > 1 and np.isnan(values[-width:]).all() and not np.isnan(values).all():
         request.warn(f"{place(len(values) - 1)} has no coordinates. If it is a note, delete it.")
+    points = values.reshape(len(table), -1, layout.dim)
+    if _is_side_by_side(table, layout):
+        marks = headings.with_roles(table.header, headings.LANDMARK)
+        landmark_names = table.text(marks[0]) if marks and marks[0] in others else None
+        return Landmarks(points.swapaxes(0, 1), layout.landmark_names, landmark_names)
     labels = {
         table.label(column): table.text(column)
         for column in others
         if column != naming and (table.heading(column) or not _is_index(table, column))
     }
     names = [name or DefaultName(row + 1) for row, name in enumerate(given)]
-    points = values.reshape(len(table), -1, layout.dim)
     return Landmarks(points, names, layout.landmark_names, labels)
+
+
+def _is_side_by_side(table: Grid, layout: Layout) -> bool:
+    """Whether the rows are landmarks after all, as under "landmark, x_fixed, ..., y_moving"."""
+    keys = {key.lower() for key in layout.landmark_names or ()}
+    has_landmarks = any(h.lower() in ("landmark", "lm", "point") for h in table.header)
+    has_specimens = headings.with_roles(table.header, headings.SPECIMEN)
+    return not has_specimens and (has_landmarks or keys in PAIRS)
 
 
 def _require_whole(table: Grid, key: str, found: dict[str, list[int]], axes: str) -> None:
