@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alignment",
     "Anderson",
     "Auto",
     "Conical",
     "ConvergenceWarning",
+    "DistanceMatrix",
     "Feedback",
     "Gaussian",
     "Gradient",
@@ -26,10 +28,16 @@ __all__ = [
     "Sobolev",
     "Solver",
     "Status",
+    "align",
     "compare",
+    "distance_matrix",
     "hamiltonian",
+    "load",
     "match",
+    "match_batch",
+    "plot",
     "read",
+    "resample",
     "shapes",
     "shoot",
     "write",
@@ -37,10 +45,12 @@ __all__ = [
 
 # The names load on first use, so that `jaxshoot --help` does not wait for JAX.
 _MODULES = {
+    "Alignment": "alignment",
     "Anderson": "solvers.anderson",
     "Auto": "solvers.auto",
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
+    "DistanceMatrix": "batch.distances",
     "Feedback": "solvers.feedback",
     "Gaussian": "kernels.base",
     "Gradient": "solvers.gradient",
@@ -54,22 +64,31 @@ _MODULES = {
     "Sobolev": "kernels.matern",
     "Solver": "solvers.base",
     "Status": "status",
+    "align": "alignment",
     "compare": "comparison",
+    "distance_matrix": "batch.distances",
     "hamiltonian": "shooting",
+    "load": "storage",
     "match": "matching",
+    "match_batch": "batch.matches",
     "read": "io",
+    "resample": "outlines",
     "shoot": "shooting",
     "write": "io",
 }
 
 if TYPE_CHECKING:
-    from jaxshoot import shapes
+    from jaxshoot import plot, shapes
+    from jaxshoot.alignment import Alignment, align
+    from jaxshoot.batch.distances import DistanceMatrix, distance_matrix
+    from jaxshoot.batch.matches import match_batch
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
     from jaxshoot.io import Landmarks, read, write
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel
     from jaxshoot.kernels.matern import Matern, Sobolev
     from jaxshoot.matching import match
+    from jaxshoot.outlines import resample
     from jaxshoot.result import Match
     from jaxshoot.shooting import hamiltonian, shoot
     from jaxshoot.solvers.anderson import Anderson
@@ -79,6 +98,7 @@ if TYPE_CHECKING:
     from jaxshoot.solvers.gradient import Gradient
     from jaxshoot.solvers.newton import Newton
     from jaxshoot.status import Route, Status
+    from jaxshoot.storage import load
 else:
 
     def __getattr__(name: str) -> object:
