@@ -112,3 +112,10 @@ def test_a_bad_pick_says_how_to_pick(spec, cause):
     write("a.tps", SKULLS, names=["a", "a", "b"])
     with pytest.raises(InputError, match=cause):
         reading.one_shape(spec, {})
+
+
+def test_the_manuals_example_runs():
+    page = (FOLDER.parents[1] / "docs/files.md").read_text("utf-8")
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert_array_equal(read("doubled.csv")["heart"].points[0], 2 * names["heart"])
