@@ -150,6 +150,7 @@ HUGE = str(10**17)
         (JSON.replace("0.75", "true"), "point 1 of specimen 1 has 'True'"),
         ('{"markups": ' + "[" * 10**5, "nested too deeply"),
         ('{"a": 1}', "no list of 3D Slicer's"),
+        (npz(format="a", version=1, momenta=SKULLS[0]), "a saved match"),
         (npz(a=SKULLS, b=SKULLS[0]), "Name the landmarks 'points'"),
         (npz(points=np.array([{}, {}])), "pickled objects"),
         (npz(points=SKULLS, names=["a"]), "'names' should hold 3"),

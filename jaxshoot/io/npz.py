@@ -27,6 +27,8 @@ def parse(data: bytes, request: Request) -> Landmarks:
     arrays = {key: npy.array(content) for key, content in _members(data).items()}
     sizes = (array.size for array in arrays.values() if array is not None)
     limits.require_bytes(8 * sum(sizes), limits.MAX_ARRAY_BYTES)
+    if arrays.keys() >= {"format", "version", "momenta"}:
+        raise InputError("it is a saved match, not landmarks. Open it with load, or jaxshoot warp.")
     key = next((key for key in POINTS_KEYS if key in arrays), None)
     tables = {k: a for k, a in arrays.items() if a is not None and a.ndim > 1 and k != "faces"}
     if key is None and len(tables) == len(arrays) > 1:
