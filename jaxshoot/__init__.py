@@ -9,8 +9,12 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 __all__ = [
+    "PCA",
+    "Alignment",
     "Anderson",
     "Auto",
+    "Classification",
+    "Clustering",
     "Conical",
     "ConvergenceWarning",
     "Direct",
@@ -20,27 +24,47 @@ __all__ = [
     "Gradient",
     "InputError",
     "Kernel",
+    "Landmarks",
     "Match",
     "Matern",
+    "Mean",
     "Multipole",
     "Newton",
     "Route",
     "Sobolev",
     "Solver",
     "Status",
+    "Verdict",
+    "align",
+    "classify",
+    "cluster",
     "compare",
     "distance_matrix",
+    "embed",
     "hamiltonian",
+    "load",
     "match",
     "match_batch",
+    "mean",
+    "pca",
+    "plot",
+    "predict",
+    "read",
+    "reference_energies",
+    "resample",
+    "same_cluster",
     "shapes",
     "shoot",
+    "write",
 ]
 
 # The names load on first use, so that `jaxshoot --help` does not wait for JAX.
 _MODULES = {
+    "Alignment": "alignment",
     "Anderson": "solvers.anderson",
     "Auto": "solvers.auto",
+    "Classification": "analysis.grouping",
+    "Clustering": "analysis.grouping",
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
     "Direct": "summation.direct",
@@ -50,31 +74,56 @@ _MODULES = {
     "Gradient": "solvers.gradient",
     "InputError": "errors",
     "Kernel": "kernels.base",
+    "Landmarks": "io",
     "Match": "result",
     "Matern": "kernels.matern",
+    "Mean": "analysis.frechet",
     "Multipole": "summation.multipole",
     "Newton": "solvers.newton",
+    "PCA": "analysis.components",
     "Route": "status",
     "Sobolev": "kernels.matern",
     "Solver": "solvers.base",
     "Status": "status",
+    "Verdict": "analysis.references",
+    "align": "alignment",
+    "classify": "analysis.grouping",
+    "cluster": "analysis.grouping",
     "compare": "comparison",
     "distance_matrix": "batch.distances",
+    "embed": "analysis.grouping",
     "hamiltonian": "shooting",
+    "load": "storage",
     "match": "matching",
     "match_batch": "batch.matches",
+    "mean": "analysis.frechet",
+    "pca": "analysis.components",
+    "predict": "analysis.prediction",
+    "read": "io",
+    "reference_energies": "analysis.references",
+    "resample": "outlines",
+    "same_cluster": "analysis.references",
     "shoot": "shooting",
+    "write": "io",
 }
 
 if TYPE_CHECKING:
-    from jaxshoot import shapes
+    from jaxshoot import plot, shapes
+    from jaxshoot.alignment import Alignment, align
+    from jaxshoot.analysis.components import PCA, pca
+    from jaxshoot.analysis.frechet import Mean, mean
+    from jaxshoot.analysis.grouping import Classification, Clustering, classify, cluster, embed
+    from jaxshoot.analysis.prediction import predict
+    from jaxshoot.analysis.references import Verdict, reference_energies, same_cluster
     from jaxshoot.batch.distances import DistanceMatrix, distance_matrix
     from jaxshoot.batch.matches import match_batch
     from jaxshoot.comparison import compare
     from jaxshoot.errors import ConvergenceWarning, InputError
+    from jaxshoot.io import Landmarks, read, write
     from jaxshoot.kernels.base import Conical, Gaussian, Kernel
     from jaxshoot.kernels.matern import Matern, Sobolev
     from jaxshoot.matching import match
+    from jaxshoot.outlines import resample
     from jaxshoot.result import Match
     from jaxshoot.shooting import hamiltonian, shoot
     from jaxshoot.solvers.anderson import Anderson
@@ -84,6 +133,7 @@ if TYPE_CHECKING:
     from jaxshoot.solvers.gradient import Gradient
     from jaxshoot.solvers.newton import Newton
     from jaxshoot.status import Route, Status
+    from jaxshoot.storage import load
     from jaxshoot.summation.direct import Direct
     from jaxshoot.summation.multipole import Multipole
 else:

@@ -1,8 +1,21 @@
 import os
+import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 import jax
 import pytest
+from click.testing import CliRunner
+
+from jaxshoot import ConvergenceWarning
+from jaxshoot.cli import main, runtime
+
+# Compiling takes most of the tests' time, and these flags make it two to four times quicker.
+# To test the very code that users get, set XLA_FLAGS, even to nothing.
+QUICK = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+if version("jaxlib").startswith("0.10."):
+    QUICK += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", QUICK)
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -14,3 +27,28 @@ def public_data():
     if "JAXSHOOT_DATA" not in os.environ:
         pytest.skip("JAXSHOOT_DATA does not name the folder of public landmark files")
     return Path(os.environ["JAXSHOOT_DATA"])
+
+
+@pytest.fixture
+def compilations():
+    events = []
+
+    def listen(event, _seconds, **_):
+        if event.endswith("backend_compile_duration"):
+            events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def verb(tmp_path, monkeypatch):
+    """Run the command line in an empty folder, and in this process, which has compiled already."""
+
+    def configure(*_):
+        warnings.simplefilter("ignore", ConvergenceWarning)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runtime, "configure", configure)
+    return lambda *arguments: CliRunner().invoke(main, arguments, catch_exceptions=False)

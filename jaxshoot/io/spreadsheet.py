@@ -18,6 +18,11 @@ def as_text(text: str) -> str:
     return f"'{text}" if is_risky else text
 
 
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
+
+
 def write_rows(path: Path, rows: Iterable[Iterable[Any]]) -> None:
     """Strings are written as text, and numbers with every digit."""
     with replacing(path) as file:

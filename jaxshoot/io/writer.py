@@ -1,0 +1,64 @@
+"""`write`."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxshoot.errors import InputError
+from jaxshoot.io import formats, limits
+from jaxshoot.io.atomic import replacing
+from jaxshoot.io.record import Landmarks
+
+
+def write(
+    path: str | os.PathLike[str],
+    landmarks: Any,
+    *,
+    names: Iterable[str] | None = None,
+    landmark_names: Iterable[str] | None = None,
+    labels: Mapping[str, Iterable[Any]] | None = None,
+    faces: Any = None,
+) -> None:
+    """Write landmarks, or a mesh, in the format that the extension names.
+
+    The file is replaced whole or not at all. What its format has no place for is left out.
+
+    Args:
+        path: ends in .csv, .tsv, .tps, .mrk.json, .npz, .npy, .ply, .obj, .stl or .vtk.
+        landmarks: a `Landmarks`, or an (N, d) or (S, N, d) array with NaN rows where missing.
+        names, landmark_names, labels, faces: as in `Landmarks`, whose own they replace.
+    """
+    path = Path(path)
+    require_format(path)
+    given = {"names": names, "landmark_names": landmark_names, "labels": labels, "faces": faces}
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    try:
+        if isinstance(landmarks, Landmarks):
+            landmarks = replace(landmarks, **changes)
+        else:
+            landmarks = Landmarks(landmarks, **changes)
+        points = landmarks.points
+        if not (np.isfinite(points).all(axis=2) | np.isnan(points).all(axis=2)).all():
+            raise InputError("each landmark must be finite, or NaN in every coordinate.")
+        data = formats.WRITERS[path.suffix.lower()].dump(landmarks)
+    except InputError as error:
+        raise InputError(f"Cannot write {path}: {error}") from None
+    with replacing(path) as file:
+        file.write(data)
+    is_array = path.suffix.lower() in (".npy", ".npz")
+    is_text = path.suffix.lower() in (".csv", ".tsv", ".tps")
+    if len(data) > (limits.MAX_ARRAY_BYTES if is_array else limits.MAX_BYTES) or (
+        is_text and data.count(b"\n") > limits.MAX_LINES
+    ):
+        warnings.warn(f"{path}: it was saved, but is larger than jaxshoot reads.", stacklevel=2)
+
+
+def require_format(path: Path) -> None:
+    if path.suffix.lower() not in formats.WRITERS:
+        *others, last = formats.WRITERS
+        raise InputError(f"Cannot write {path}: end the name in {', '.join(others)} or {last}.")
