@@ -7,14 +7,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxshoot import checks
+from jaxshoot import checks, solution, watching
 from jaxshoot.errors import warn
 from jaxshoot.kernels.base import Conical, Kernel
 from jaxshoot.landmarks import Pair
 from jaxshoot.parameters import Scalar
 from jaxshoot.recipe import ALPHA_PER_RADIUS, as_recipe
 from jaxshoot.result import Match
-from jaxshoot.solution import solve
 from jaxshoot.solvers.base import Solver
 from jaxshoot.status import AS_ASKED
 from jaxshoot.summation.choice import Summation
@@ -36,6 +35,7 @@ def match(
     penalty: Scalar | None = None,
     stop: Literal["miss", "velocity"] = "miss",
     summation: Summation | None = None,
+    progress: bool = False,
 ) -> Match:
     """Find the initial momenta whose geodesic carries `source` onto `target`.
 
@@ -55,6 +55,7 @@ def match(
         stop: "velocity" also stops, as the paper's inexact matches do, when an update changes
             the initial velocity by less than `tol`.
         summation: `Direct()` or `Multipole(rtol)`; by default, the faster for this N and d.
+        progress: whether to show each shot's residual on standard error. Traced calls cannot.
 
     Returns:
         A `Match`. If it has not converged, it holds the best iterate, and outside `jit` a
@@ -79,6 +80,8 @@ def match(
     if initial_momenta is not None:
         guess = checks.as_momenta("initial_momenta", initial_momenta, source).astype(dtype)
 
+    watched = progress and not is_traced(inputs, settings, guess)
+    solve = watching.solve if watched else solution.solve
     result = Match(inputs, settings, guess, solve(inputs, settings, guess, recipe.history_length))
     if not is_traced(result.status) and int(result.status) not in AS_ASKED:
         warn(f"The match did not converge (residual {result.residual:.3g}). {result.message}")

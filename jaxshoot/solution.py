@@ -35,7 +35,7 @@ def solve(inputs: Inputs, settings: Settings, guess: Array, history_length: int)
 
 def conclude(inputs: Inputs, settings: Settings, solution: Solution) -> Solution:
     """What follows the first stage. Outside `jit`, only the parts that are needed compile."""
-    if isinstance(settings.solver, auto.Auto):
+    if isinstance(settings.solver, auto.Auto) and auto.can_rescue(settings, len(solution.momenta)):
         wanted = solution.wants_rescue
         if is_traced(wanted) or wanted:
             solution = _rescue(inputs, settings, solution)

@@ -55,14 +55,14 @@ class Search(NamedTuple):
 
 def first_stage(settings: Settings, count: int) -> Settings:
     """Leave iterations for the rescue, if there can be one."""
-    if not _can_rescue(settings, count):
+    if not can_rescue(settings, count):
         return settings._replace(solver=_as_anderson(settings))
     return settings._replace(max_iterations=_anderson_allowance(settings))
 
 
 def wants_rescue(problem: Problem, settings: Settings, outcome: Outcome) -> Array:
     count = len(problem.source)
-    if not _can_rescue(settings, count):
+    if not can_rescue(settings, count):
         return jnp.array(False)
     hopeless = (Status.INVALID_INPUT, Status.COINCIDENT, Status.TOO_FEW_STEPS, Status.PRECISION)
     wanted = ~jnp.isin(outcome.status, jnp.array([s.value for s in hopeless], jnp.int32))
@@ -157,7 +157,7 @@ def _anderson_allowance(settings: Settings) -> Array:
     return jnp.minimum(cap, jnp.maximum(ANDERSON_ITERATIONS, cap // 3))
 
 
-def _can_rescue(settings: Settings, count: int) -> bool:
+def can_rescue(settings: Settings, count: int) -> bool:
     return count <= LARGEST_RESCUED and not settings.stop_on_velocity
 
 

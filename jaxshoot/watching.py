@@ -1,0 +1,34 @@
+"""A match that shows its progress: the first stage, with a return to the host after each shot."""
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+
+from jaxshoot import solution
+from jaxshoot.inputs import Inputs
+from jaxshoot.solution import Solution
+from jaxshoot.solvers.loop import Settings
+from jaxshoot.solvers.verification import largest
+from jaxshoot.status import RUNNING
+
+NO_BUDGET = np.asarray(np.iinfo(np.int32).max, np.int32)
+
+_begin, _resume = eqx.filter_jit(solution.begin), eqx.filter_jit(solution.resume)
+
+
+def solve(inputs: Inputs, settings: Settings, guess: Array, history_length: int) -> Solution:
+    """`solution.solve`, with a line on standard error that is kept up to date."""
+    from tqdm import tqdm
+
+    task = f"Matching {len(guess):,} landmarks"
+    with tqdm(desc=f"{task}: compiling", bar_format="{desc} [{elapsed}]") as line:
+        progress = _begin(inputs, settings, guess, history_length)
+        while True:
+            progress, _, first = _resume(inputs, settings, progress, 1, NO_BUDGET)
+            shots, residual = int(first.outcome.shots), float(largest(progress.plan.last_miss))
+            state = f"{task}: shot {shots}, residual {residual:.2g} (tol {settings.tol:.2g})"
+            if first.outcome.status != RUNNING:
+                break
+            line.set_description_str(state + ", confirming" * bool(progress.plan.is_repeat))
+        line.set_description_str(state + ", trying the rescue" * bool(first.wants_rescue))
+        return solution.conclude(inputs, settings, first)
