@@ -1,0 +1,149 @@
+"""One evaluation of both vector fields: the multipole sum against the direct one.
+
+python -m bench.multipole speed       # draws docs/images/multipole.png
+python -m bench.multipole accuracy
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from matplotlib.figure import Figure
+
+import jaxshoot as js
+from bench.timing import machine, warm_medians
+from jaxshoot import gram
+from jaxshoot.io.atomic import replacing
+from jaxshoot.particle_system import ParticleSystem
+from jaxshoot.summation.multipole import FastSum
+from tests import clouds
+
+PICTURE = Path(__file__).parents[1] / "docs" / "images" / "multipole.png"
+COUNTS = (512, 1024, 2048, 4096, 10_000, 30_000, 65_536, 100_000)
+LARGEST_DIRECT = 65_536
+ALPHA = 0.2
+# For each dimension, the shapes that are timed and the rtol.
+TIMED = {
+    2: ({"curve": clouds.curve, "filled square": clouds.square}, 1e-5),
+    3: ({"surface": clouds.surface}, 1e-4),
+}
+CHECKED = {
+    "curve": clouds.curve,
+    "filled square": clouds.square,
+    "clusters, 2-D": clouds.clusters,
+    "surface": clouds.surface,
+    "clusters, 3-D": partial(clouds.clusters, dim=3),
+}
+
+vector_field = jax.jit(ParticleSystem.vector_field)
+ordered_for = jax.jit(ParticleSystem.ordered_for)
+
+
+def multipole(kernel, rtol):
+    return ParticleSystem(kernel, fast=FastSum(jnp.asarray(rtol), jnp.asarray(np.inf)))
+
+
+def noise(q):
+    return np.random.default_rng(1).normal(size=q.shape)
+
+
+def error(system, q, p, rows=256):
+    """The larger relative error of the two fields, on a sample of rows that are summed directly."""
+    rows = np.random.default_rng(2).choice(len(q), rows, replace=False)
+    found, exact = vector_field(system, q, p), _rows_of_fields(system.kernel, q, p, rows)
+    pairs = zip(found, exact, strict=True)
+    return max(np.linalg.norm(np.asarray(a)[rows] - b) / np.linalg.norm(b) for a, b in pairs)
+
+
+@jax.jit
+def _rows_of_fields(kernel, q, p, rows):
+    velocity, pull_back = jax.vjp(lambda x: ParticleSystem(kernel).velocity(x, q, p), q[rows])
+    return velocity, -pull_back(p[rows])[0]
+
+
+def speed():
+    runs, errors, kernel = {}, {}, js.Conical(ALPHA)
+    for dim, (shapes, rtol) in TIMED.items():
+        for count in COUNTS:
+            for name, shape in shapes.items():
+                q = jnp.asarray(shape(count))
+                p, system = jnp.asarray(noise(q)), ordered_for(multipole(kernel, rtol), q)
+                runs[name, count] = partial(vector_field, system, q, p)
+                runs[f"sorting the {name}", count] = partial(
+                    ordered_for, multipole(kernel, rtol), q
+                )
+                errors[name, count] = error(system, q, p)
+            if count <= LARGEST_DIRECT:
+                direct = ParticleSystem(kernel), q, p
+                runs[f"direct, {dim}-D", count] = partial(
+                    vector_field.lower(*direct).compile(), *direct
+                )
+    times = warm_medians(runs, rounds=3)
+
+    print("shape               N  direct s  multipole s  ratio  sorting s    error")
+    for dim, (shapes, _) in TIMED.items():
+        for name in shapes:
+            for count in COUNTS:
+                direct, fast = times.get((f"direct, {dim}-D", count), np.nan), times[name, count]
+                print(
+                    f"{name:14}{count:7}{direct:10.4f}{fast:13.4f}{direct / fast:7.1f}"
+                    f"{times[f'sorting the {name}', count]:11.4f}{errors[name, count]:9.1e}"
+                )
+            print(f"From 10,000 to 100,000: {times[name, 100_000] / times[name, 10_000]:.1f} times")
+    draw(times)
+
+
+def draw(times):
+    figure = Figure(figsize=(8.4, 3.8), layout="constrained")
+    for ax, (dim, (shapes, rtol)) in zip(
+        figure.subplots(1, 2, sharey=True), TIMED.items(), strict=True
+    ):
+        lines = {f"direct, {dim}-D": "direct"} | {name: f"multipole, {name}" for name in shapes}
+        for (name, label), style in zip(lines.items(), ("ks--", "C0o-", "C1^-"), strict=False):
+            counts = [count for count in COUNTS if (name, count) in times]
+            ax.loglog(counts, [times[name, count] for count in counts], style, label=label)
+        ax.set(xlabel="landmarks N", ylabel="seconds", title=f"{dim}-D, rtol = {rtol:.0e}")
+        ax.label_outer()
+        ax.grid(alpha=0.3)
+        ax.legend()
+    figure.suptitle("One evaluation of both vector fields, float64")
+    with replacing(PICTURE) as file:
+        figure.savefig(file, format="png", dpi=110)
+
+
+@jax.jit
+def _momenta(kernel, q, velocity):
+    everyone = jnp.ones(len(q), bool)
+    return gram.factor(ParticleSystem(kernel), [(1, q)], everyone, None).solve(velocity)
+
+
+def accuracy(count=10_000):
+    """Momenta that are random, or those of a smooth deformation, or of one with noise on it."""
+    print("The largest error / rtol for alpha = 0.01, 0.1, 1 and 10, and rtol = 1e-3, 1e-5, 1e-7")
+    print("shape            random  smooth   noisy  Gaussian, random")
+    for name, shape in CHECKED.items():
+        q, worst = shape(count), np.zeros(4)
+        order = ordered_for(multipole(js.Conical(1.0), 0.1), q).fast.order
+        way = clouds.bent(q) - q
+        for alpha in (0.01, 0.1, 1.0, 10.0):
+            conical = js.Conical(alpha)
+            cases = [
+                (conical, noise(q)),
+                (conical, np.asarray(_momenta(conical, q, way))),
+                (conical, np.asarray(_momenta(conical, q, way + 0.01 * noise(q)))),
+                (js.Gaussian(alpha), noise(q)),
+            ]
+            for rtol in (1e-3, 1e-5, 1e-7):
+                fast = FastSum(jnp.asarray(rtol), jnp.asarray(np.inf), order)
+                found = [error(ParticleSystem(kernel, fast=fast), q, p) for kernel, p in cases]
+                worst = np.maximum(worst, np.array(found) / rtol)
+        print(f"{name:15}" + "".join(f"{share:8.2f}" for share in worst), flush=True)
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    print(machine())
+    {"speed": speed, "accuracy": accuracy}[sys.argv[1]]()
