@@ -63,7 +63,8 @@ def test_missing_landmarks_and_those_that_always_coincide():
     shapes[:, 1] = shapes[:, 0]
     shapes[:, 11] = shapes[:9, 5] = shapes[3, 0] = np.nan
     pca = js.pca(shapes, kernel=KERNEL)
-    assert pca.mean.converged and imbalance(pca.mean.matches) < 0.01
+    momenta = np.add.reduceat(pca.mean.matches.momenta, [0, *range(2, 12)], axis=1)
+    assert pca.mean.converged and np.abs(momenta.mean(axis=0)).max() < 0.01 * momenta.std()
     assert_array_equal(np.isnan(pca.shape([0.3])[:, 0]), np.arange(12) == 11)
     assert_array_equal(*pca.mean.shape[:2])
 
@@ -71,9 +72,9 @@ def test_missing_landmarks_and_those_that_always_coincide():
 def test_landmarks_that_coincide_in_one_shape_need_a_penalty():
     shapes = SHAPES.copy()
     shapes[4, 1] = shapes[4, 0]
-    with pytest.raises(js.InputError, match=r"shape 4.*penalty=100"):
+    with pytest.raises(js.InputError, match=r"shape 4.*penalty=0.1\."):
         js.mean(shapes)
-    mean = js.mean(shapes, penalty=100.0, chunk_size=1)
+    mean = js.mean(shapes, penalty=0.1, chunk_size=1)
     assert mean.converged and imbalance(mean.matches) < 0.01
 
 

@@ -45,7 +45,7 @@ def test_failures_are_named_with_what_was_done(verb):
     js.write("shapes.npz", js.Landmarks(shapes, list("abcdefgh")))
     Path("groups.txt").write_text("x\ny\nx\ny\nx\ny\nNA\ny\n")
     result = verb("analyze", "shapes.npz", "--groups", "groups.txt", "--out", "out")
-    assert result.exit_code == 1
+    assert result.exit_code == 1, result.output
     for text in (result.stdout, Path("out/index.html").read_text("utf-8")):
         assert "20 of 28" in text and "a to b" in text and "shortest way" in text
         assert "left out of those: h" in text and "left out of the mean" in text
@@ -57,8 +57,8 @@ def test_coincident_landmarks_get_the_one_option_that_works(verb):
     shapes[2, 0] = shapes[2, 1]
     np.save("shapes.npy", shapes)
     result = verb("analyze", "shapes.npy")
-    assert result.exit_code == 2 and "('3')" in result.stderr and "--penalty 100" in result.stderr
-    assert verb("analyze", "shapes.npy", "--penalty", "100", "--chunk-size", "1").exit_code == 0
+    assert result.exit_code == 2 and "('3')" in result.stderr and "--penalty 0.1" in result.stderr
+    assert verb("analyze", "shapes.npy", "--penalty", "0.1", "--chunk-size", "1").exit_code == 0
 
 
 def test_the_procrustes_distance_is_the_usual_one():

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxshoot.analysis import tangent
+from jaxshoot.analysis.coincidences import average, find_split
 from jaxshoot.batch.job import default_alpha
 from jaxshoot.batch.matches import match_batch
 from jaxshoot.batch.stacks import as_stack, sizes
@@ -21,8 +22,6 @@ from jaxshoot.status import failures
 
 # The mean is reached when the average momentum is this share of a typical one.
 BALANCED = 1e-3
-# The weight to suggest where landmarks coincide: it leaves a miss of about 1% of the motion.
-SUGGESTED_PENALTY = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,9 +68,15 @@ def mean(
     if not valid.any():
         raise InputError("No shape can be used: each is empty, infinite or has partly NaN rows.")
     options |= {"kernel": Conical(default_alpha(stack)) if kernel is None else kernel}
-    guess, shape = options.pop("initial_momenta", None), first_guess(points[valid])
+    guess, shape = options.pop("initial_momenta", None), average(points[valid])
     if not (options.get("penalty") or options.get("sigma2")):
-        _require_exact_matches(shape, np.where(valid[:, None, None], points, np.nan), dtype)
+        usable = np.where(valid[:, None, None], points, np.nan)
+        if split := find_split(usable, dtype, getattr(options["kernel"], "alpha", None)):
+            raise InputError(
+                f"In {len(split.shapes)} of the {len(points)} shapes, landmarks coincide that are "
+                f"apart in others, so no exact match exists; the first is shape {split.shapes[0]}, "
+                f"counted from 0. Allow a miss with penalty={split.penalty:g}."
+            )
 
     history, gain = [], 1.0
     for rounds_left in reversed(range(as_count("max_rounds", max_rounds, least=1))):
@@ -97,37 +102,6 @@ def mean(
     return result
 
 
-def split_landmarks(shape: np.ndarray, points: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """For each of `points`, whether other landmarks coincide in it than in `shape`."""
-    present = ~np.isnan(points[..., 0])
-    ends = np.broadcast_to(shape, points.shape), points
-    here, there = (first_equal_rows(end.astype(dtype), present) for end in ends)
-    return (here != there).any(axis=1)
-
-
-def _require_exact_matches(shape: np.ndarray, points: np.ndarray, dtype: np.dtype) -> None:
-    if (split := np.flatnonzero(split_landmarks(shape, points, dtype))).size:
-        raise InputError(
-            f"In {split.size} of the {len(points)} shapes, landmarks coincide that are apart in "
-            f"others, so no exact match exists; the first is shape {split[0]}, counted from 0. "
-            f"Allow a small miss with penalty={SUGGESTED_PENALTY}."
-        )
-
-
-def first_guess(points: np.ndarray) -> np.ndarray:
-    """The average. Landmarks that coincide wherever both are present coincide in it too."""
-    average = np.ma.masked_invalid(points.astype(float)).mean(axis=0).filled(np.nan)
-    present = ~np.isnan(points[..., 0])
-    leaders = first_equal_rows(points, present)
-    own = np.arange(points.shape[1])
-    for landmark in np.flatnonzero((leaders != own).any(axis=0)):
-        leader = leaders[:, landmark].min()
-        both = present[:, leader] & present[:, landmark]
-        if (points[both, leader] == points[both, landmark]).all():
-            average[landmark] = average[leader]
-    return average
-
-
 def _ties(shape: np.ndarray) -> np.ndarray:
     """(N, N): row i has a 1 at the first landmark that coincides with i. Those move as one."""
     return np.eye(len(shape))[first_equal_rows(shape, ~np.isnan(shape[:, 0]))]
@@ -138,10 +112,10 @@ def _imbalance(matches: Match, ties: np.ndarray) -> float:
     momenta = ties.T @ np.asarray(matches.momenta, float)[matches.converged]
     if not len(momenta):
         return np.nan
-    average, shares = momenta.mean(axis=0), []
-    for matrix in (tangent.metric(matches), np.eye(len(average))):
+    middle, shares = momenta.mean(axis=0), []
+    for matrix in (tangent.metric(matches), np.eye(len(middle))):
         typical = np.sum(momenta * (matrix @ momenta)) / len(momenta)
-        shares.append(np.sum(average * (matrix @ average)) / typical if typical > 0 else 0)
+        shares.append(np.sum(middle * (matrix @ middle)) / typical if typical > 0 else 0)
     return float(np.sqrt(max(shares)))
 
 

@@ -52,6 +52,8 @@ def procrustes_distances(points: np.ndarray, aligning: dict[str, bool] | None) -
     matrix = np.full((len(points), len(points)), np.nan)
     for row, shape, own in zip(matrix, points, present, strict=True):
         shared = (present & own).any(axis=1)
+        if not own.any():
+            continue
         others = points[shared]
         if aligning is not None:
             others = align(others, shape, **aligning).points

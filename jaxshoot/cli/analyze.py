@@ -72,15 +72,15 @@ def analyze(
     run.start_jax()
     from jaxshoot.analysis.study import procrustes_distances, study
     from jaxshoot.batch.stacks import as_stack
-    from jaxshoot.checks import working_dtype
     from jaxshoot.cli import findings
 
-    if not (run.penalty or run.sigma2):
-        specimens.require_exact_matches(landmarks, working_dtype(landmarks.points))
-    click.echo(f"Matching every pair of {len(landmarks)} specimens...", err=True)
     side = many.Named(landmarks.names, as_stack(file, landmarks.points))
+    points = run.aligned([side])[0].points
+    if not (run.penalty or run.sigma2):
+        specimens.require_exact_matches(landmarks.names, points, run.alpha)
+    click.echo(f"Matching every pair of {len(landmarks)} specimens...", err=True)
     measured = distances.measure(run._replace(out=out / MATCHES), [side])
-    points, matrix = measured.job.sources.points, measured.matrix.distances
+    matrix = measured.matrix.distances
     distances.write_matrix(out / distances.MATRIX, matrix, landmarks.names, landmarks.names)
     js.write(out / "aligned.csv", js.Landmarks(points, landmarks.names, landmarks.landmark_names))
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxshoot.cli.reading import plain_warnings
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from jaxshoot.io import Landmarks
 
 UNKNOWN = ("", "na", "n/a", "nan", "null", "?")
@@ -36,17 +39,16 @@ def groups_of(landmarks: Landmarks, table: Path | None, column: str | None) -> l
     return ["" if label.strip().casefold() in UNKNOWN else label for label in labels]
 
 
-def require_exact_matches(landmarks: Landmarks, dtype: Any) -> None:
-    """Before any work, and in the file's own terms."""
-    import numpy as np
-
-    from jaxshoot.analysis.frechet import SUGGESTED_PENALTY, first_guess, split_landmarks
+def require_exact_matches(names: Sequence[str], aligned: np.ndarray, alpha: float | None) -> None:
+    """Before any match, and in the file's own terms."""
+    from jaxshoot.analysis.coincidences import find_split
+    from jaxshoot.checks import working_dtype
     from jaxshoot.io.wording import listed
 
-    split = split_landmarks(first_guess(landmarks.points), landmarks.points, dtype)
-    if names := [landmarks.names[k] for k in np.flatnonzero(split)]:
+    if split := find_split(aligned, working_dtype(aligned), alpha):
+        which = listed([names[k] for k in split.shapes], 3)
         raise InputError(
-            f"In {len(names)} of the {len(landmarks)} specimens ({listed(names, 3)}), landmarks "
-            "coincide that are apart in others, so no exact match exists. To allow a small miss, "
-            f"add --penalty {SUGGESTED_PENALTY}."
+            f"In {len(split.shapes)} of the {len(names)} specimens ({which}), landmarks coincide "
+            "that are apart in others, so no exact match exists. To allow a miss, add "
+            f"--penalty {split.penalty:g}."
         )

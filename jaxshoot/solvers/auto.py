@@ -67,7 +67,7 @@ def wants_rescue(problem: Problem, settings: Settings, outcome: Outcome) -> Arra
     hopeless = (Status.INVALID_INPUT, Status.COINCIDENT, Status.TOO_FEW_STEPS, Status.PRECISION)
     wanted = ~jnp.isin(outcome.status, jnp.array([s.value for s in hopeless], jnp.int32))
     wanted &= outcome.iterations < settings.max_iterations
-    doubtful = _landmarks_turn(problem) if count <= LARGEST_DOUBTED else False
+    doubtful = _landmarks_turn(problem, outcome) if count <= LARGEST_DOUBTED else False
     return wanted & (~_converged(outcome) | doubtful)
 
 
@@ -141,9 +141,12 @@ def _cost(problem: Problem, outcome: Outcome) -> Array:
     return energy + jnp.sum(outcome.end_momenta**2) / problem.penalty
 
 
-def _landmarks_turn(problem: Problem) -> Array:
+def _landmarks_turn(problem: Problem, outcome: Outcome) -> Array:
     """Whether neighbours go round each other. They can in several ways, each a geodesic."""
     source, target, kernel = problem.source, problem.target, problem.system.kernel
+    if problem.penalty is not None:
+        # What counts is where they land, which a small penalty leaves far from the target.
+        target = target - problem.masked(outcome.end_momenta) / problem.penalty
     before, after = (shape.T[:, :, None] - shape.T[:, None, :] for shape in (source, target))
     along = jnp.sum(before * after, axis=0)
     lengths = jnp.sqrt(jnp.sum(before**2, axis=0)) * jnp.sqrt(jnp.sum(after**2, axis=0))
