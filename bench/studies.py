@@ -10,17 +10,22 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 STUDIES = {
     "hands": "hands.txt --dim 3 --groups hands-labels.txt",
-    "dolphins": "dolphin-crania.TPS --groups dolphin-crania-data.csv --group-by Family",
-    "dolphins-28": "dolphin-crania-unscaled.TPS --groups dolphin-crania-data.csv --group-by Family",
+    "dolphins": "dolphin-crania.TPS --groups dolphin-crania-data.csv --group-by species",
+    "dolphins28": "dolphin-crania-unscaled.TPS --groups dolphin-crania-data.csv --group-by species",
     "mosquitoes": "mosquito-wing-outlines.csv",
     "skulls": "carnivore-skulls-morphologika.txt --group-by Family",
     "trilobites": "trilobite-cephala.tps",
 }
+
+
+def processor_time() -> float:
+    """Of the finished runs, summed over the cores."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def analyze(arguments: list[str], out: Path) -> subprocess.CompletedProcess:
@@ -33,13 +38,13 @@ def analyze(arguments: list[str], out: Path) -> subprocess.CompletedProcess:
 
 def row(name: str, out: Path) -> str:
     arguments, added = STUDIES[name].split(), []
-    start, result = time.perf_counter(), analyze(arguments, out)
+    start, result = processor_time(), analyze(arguments, out)
     if result.returncode == 2 and (advice := re.search(r"--penalty [\d.]*\d", result.stderr)):
         added = advice[0].split()
-        start, result = time.perf_counter(), analyze(arguments + added, out)
+        start, result = processor_time(), analyze(arguments + added, out)
     if not result.stdout:
         raise SystemExit(result.stderr)
-    elapsed, found = time.perf_counter() - start, json.loads(result.stdout)
+    elapsed, found = processor_time() - start, json.loads(result.stdout)
     accuracies = [found["accuracy"], found["procrustes_accuracy"]]
     cells = [name, found["specimens"], " ".join(added), f"{elapsed:.0f}"]
     cells += [f"{found['pairs_converged']} of {found['pairs']}", found["mean_converged"]]
@@ -52,6 +57,8 @@ if __name__ == "__main__":
     parser.add_argument("out", type=Path, help="a new folder for the results")
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
     arguments = parser.parse_args()
-    print("| collection | S | option | seconds | converged | mean | geodesic | Procrustes |")
+    print(
+        "| collection | S | option | processor seconds | converged | mean | geodesic | Procrustes |"
+    )
     for name in arguments.only:
         print(row(name, arguments.out.resolve() / name), flush=True)
