@@ -7,9 +7,9 @@ from typing import Any
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em;
-       color: #222; background: #fff; overflow-wrap: anywhere }
+       color: #222; background: #fff; overflow-wrap: break-word }
 img { max-width: 100% }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; font-size: 14px; display: block; overflow-x: auto }
 th, td { text-align: left; padding: .2em 1.2em .2em 0; border-bottom: 1px solid #ddd }
 .warning { border-left: 4px solid #D55E00; padding: .4em 1em; background: #FDF3EC;
            white-space: pre-wrap }

@@ -47,7 +47,7 @@ def modes(pca: PCA) -> Figure:
     mean, count = pca.mean.shape, min(MODES, len(pca.components))
     views = _views(mean)
     figure = Figure(figsize=(4.8 + 2.8 * len(views), 0.6 + 2.6 * count), layout="constrained")
-    grid = figure.subplots(count, 2 * len(views), squeeze=False, sharex="col", sharey="col")
+    grid = figure.subplots(count, 2 * len(views), squeeze=False, sharex=True, sharey=True)
     for mode, row in enumerate(grid):
         for side, (sign, colour) in enumerate(((-1, SOURCE), (1, TARGET))):
             along = sign * DEVIATIONS * np.sqrt(pca.explained_variance[mode])
@@ -66,7 +66,7 @@ def modes(pca: PCA) -> Figure:
 def dendrogram(linkage: np.ndarray, names: Sequence[str], groups: Groups, clusters: int) -> Figure:
     count = len(names)
     figure = Figure(
-        figsize=(8, 1.6 + 0.115 * np.clip(count, 20, NAMED_LEAVES)), layout="constrained"
+        figsize=(9.5, 1.6 + 0.115 * np.clip(count, 20, NAMED_LEAVES)), layout="constrained"
     )
     ax = figure.add_subplot(xlabel="geodesic distance", title=f"Tree, cut into {clusters} clusters")
     order = hierarchy.dendrogram(
