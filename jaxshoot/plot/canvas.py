@@ -14,7 +14,7 @@ SOURCE, TARGET, ARROW, PATH, GRID = "#0072B2", "#D55E00", "#009E73", "#333333", 
 STYLES: dict[str, dict[str, Any]] = {
     "source": {"color": SOURCE, "marker": "o"},
     "target": {"color": TARGET, "marker": "s", "markerfacecolor": "none"},
-    "estimated": {"color": TARGET, "marker": "x"},
+    "estimated": {"color": "black", "marker": "X", "markerfacecolor": "#F0E442", "markersize": 9},
     "moving": {"color": PATH, "marker": "o"},
 }
 SIZE = (6.4, 5.6)
@@ -56,9 +56,9 @@ def axes(ax: Any, dim: int, size: tuple[float, float] = SIZE) -> Any:
 def draw_shape(ax: Any, points: Any, role: str, outline: Outline = None, **style: Any) -> Any:
     """Markers, joined in order if they are an outline. Gives the line that holds them."""
     size = float(np.clip(36 / np.sqrt(len(points)), 1.5, 5))
-    style = {"label": role, "markersize": size, "lw": 1, "markeredgewidth": 0.9} | style
-    line = "-" if outline else ""
-    return ax.plot(*in_order(points, outline).T, **{"linestyle": line} | STYLES[role] | style)[0]
+    usual = {"markersize": size, "markeredgewidth": 0.9, "lw": 1, "ls": "-" if outline else ""}
+    style = usual | {"label": role} | STYLES[role] | style
+    return ax.plot(*in_order(points, outline).T, **style)[0]
 
 
 def in_order(points: Any, outline: Outline) -> np.ndarray:
@@ -107,8 +107,10 @@ def _equal_in_3d(ax: Any) -> None:
     """One scale on all three axes, in a box that is not too thin for its labels."""
     limits = np.reshape(ax.get_w_lims(), (3, 2))
     sides = np.ptp(limits, axis=1)
-    sides = np.maximum(sides, sides.max() / 3)
+    sides = np.maximum(sides, 0.6 * sides.max())
     for axis, middle, side in zip("xyz", limits.mean(axis=1), sides, strict=True):
         ax.set(**{f"{axis}lim": (middle - side / 2, middle + side / 2)})
-    ax.set_box_aspect(sides, zoom=0.9)
+    ax.set_box_aspect(sides, zoom=0.88)
+    ax.tick_params(axis="z", pad=8)
+    ax.zaxis.labelpad = 12
     ax.locator_params(nbins=4)

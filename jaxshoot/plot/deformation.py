@@ -46,7 +46,7 @@ def grid(match: Match, t: float = 1, *, ax: Axes | None = None) -> Axes:
     canvas.draw_shape(on, match.at(t), "moving", label=f"landmarks at t = {t:g}", zorder=5)
 
     ticks = reach ** np.linspace(-1, 1, 5)
-    bar = on.figure.colorbar(colours, ax=on, shrink=0.75, extend="both", pad=0.04 * (dim - 1))
+    bar = on.figure.colorbar(colours, ax=on, shrink=0.75, extend="both", pad=0.06 * dim - 0.08)
     bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
     bar.minorticks_off()
     bar.set_label(f"Jacobian determinant: {'area' if dim == 2 else 'volume'} after / before")
