@@ -70,9 +70,9 @@ _MODULES = {
     "hamiltonian": "shooting",
     "load": "storage",
     "match": "matching",
-    "resample": "outlines",
-    "read": "io",
     "match_batch": "batch.matches",
+    "read": "io",
+    "resample": "outlines",
     "shoot": "shooting",
     "write": "io",
 }
