@@ -76,11 +76,7 @@ def load(path: str | os.PathLike[str], *, kernel: Kernel | None = None) -> Match
     Raises:
         InputError: if the file is damaged, or comes from a newer release.
     """
-    return load_with_space(Path(path), kernel)[0]
-
-
-def load_with_space(path: Path, kernel: Kernel | None = None) -> tuple[Match, str | None]:
-    """The match, and the 3D Slicer coordinate system that its landmarks were read into."""
+    path = Path(path)
     with naming(path):
         fields = match_file.read(path)
         match = _rebuilt(fields, kernel)
@@ -95,7 +91,7 @@ def load_with_space(path: Path, kernel: Kernel | None = None) -> tuple[Match, st
     if fields["aligned"]:
         names = ("source", "rotation", "scale", "translation", "target")
         match = with_alignment(match, Alignment(*(fields[name].astype(float) for name in names)))
-    return match, str(fields["space"]) or None
+    return match
 
 
 def _rebuilt(fields: Fields, kernel: Kernel | None) -> Match:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
+import jaxshoot as js
 from jaxshoot.cli import options, report, runtime
 from jaxshoot.cli.reading import (
     READ_OPTIONS,
@@ -51,22 +52,17 @@ def warp(
     points come out in the target's, also after --align. --inverse goes the other way. Names and
     faces are kept. The exit status is 1 if the match had not converged or the flow breaks down.
     """
-    from jaxshoot.io import write
-    from jaxshoot.io.writer import require_format
+    import numpy as np
+
+    from jaxshoot.io.writer import require_format, write
 
     if out:
         require_writable(out, (result, file))
         require_format(out)
+    # Before JAX is loaded, so that its memory does not add to that of parsing a large file.
+    landmarks = _points_for(result, file, reading)
     runtime.configure()
-    import numpy as np
-
-    from jaxshoot.storage import load_with_space
-
-    match, space = load_with_space(result)
-    landmarks = collection(file, _in_space(reading, space))
-    if (found := landmarks.points.shape[2]) != (dim := match.momenta.shape[1]):
-        remedy = " If its z is all zero, add --dim 2." * ((found, dim) == (3, 2))
-        raise InputError(f"{file} is in {found}-D, but the match is in {dim}-D.{remedy}")
+    match = js.load(result)
     if not match.converged:
         click.echo(f"Warning: the match in {result} did not converge. {match.message}", err=True)
 
@@ -86,9 +82,22 @@ def warp(
         raise click.exceptions.Exit(1)
 
 
-def _in_space(reading: Reading, space: str | None) -> Reading:
+def _points_for(result: Path, file: str, reading: Reading) -> Landmarks:
+    from jaxshoot.io import match_file
+    from jaxshoot.io.reader import naming
+
+    with naming(result):
+        saved = match_file.read(result)
+    landmarks = collection(file, _in_space(reading, str(saved["space"])))
+    if (found := landmarks.points.shape[2]) != (dim := len(saved["centre"])):
+        remedy = " If its z is all zero, add --dim 2." * ((found, dim) == (3, 2))
+        raise InputError(f"{file} is in {found}-D, but the match is in {dim}-D.{remedy}")
+    return landmarks
+
+
+def _in_space(reading: Reading, space: str) -> Reading:
     """Slicer's markups are read into the match's own system. The other is a half turn away."""
-    if space in (None, reading["space"].upper()):
+    if space in ("", reading["space"].upper()):
         return reading
     if click.get_current_context().get_parameter_source("space") is not ParameterSource.DEFAULT:
         raise InputError(
