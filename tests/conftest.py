@@ -1,14 +1,12 @@
 import os
-import warnings
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import jax
 import pytest
-from click.testing import CliRunner
 
-from jaxshoot import ConvergenceWarning
-from jaxshoot.cli import main, runtime
+from tests import in_process
 
 # Compiling takes most of the tests' time, and these flags make it two to four times quicker.
 # To test the very code that users get, set XLA_FLAGS, even to nothing.
@@ -44,11 +42,6 @@ def compilations():
 
 @pytest.fixture
 def verb(tmp_path, monkeypatch):
-    """Run the command line in an empty folder, and in this process, which has compiled already."""
-
-    def configure(*_):
-        warnings.simplefilter("ignore", ConvergenceWarning)
-
+    """The command line, in an empty folder that is also the test's own."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runtime, "configure", configure)
-    return lambda *arguments: CliRunner().invoke(main, arguments, catch_exceptions=False)
+    return partial(in_process.verb, tmp_path)

@@ -1,7 +1,9 @@
 """Run a verb inside the test's own process, where it shares what has been compiled."""
 
 import contextlib
+import csv
 import warnings
+from pathlib import Path
 from unittest import mock
 
 from click.testing import CliRunner
@@ -19,3 +21,8 @@ def verb(folder, *arguments):
         warnings.catch_warnings(action="ignore", category=js.ConvergenceWarning),
     ):
         return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def rows(path):
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))

@@ -8,8 +8,8 @@ from scipy.spatial import procrustes
 
 import jaxshoot as js
 from jaxshoot.analysis.study import procrustes_distances
+from tests.in_process import rows
 from tests.pairs import random_pair
-from tests.verbs import rows
 
 RNG = np.random.default_rng(0)
 SHAPES = np.array([random_pair(k % 2)[1] + RNG.normal(k, 0.02, (12, 2)) for k in range(8)])

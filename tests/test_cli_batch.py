@@ -18,8 +18,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxshoot as js
 from jaxshoot.batch import journal
+from tests.in_process import rows
 from tests.pairs import random_pair
-from tests.verbs import rows
 
 SOURCES, TARGETS = np.stack([random_pair(seed) for seed in range(101)], axis=1)
 BATCH = ("batch", "a.npy", "b.npy")

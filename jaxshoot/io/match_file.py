@@ -63,7 +63,7 @@ def _arrays(data: bytes) -> dict[str, Any]:
     if not npz.recognises(data):
         return {}
     try:
-        return {name: npy.array(member) for name, member in npz._members(data).items()}
+        return {name: npy.array(member) for name, member in npz.members(data).items()}
     except InputError:
         raise InputError(f"it is damaged, or is not a saved match. {AGAIN}") from None
 

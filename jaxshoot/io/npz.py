@@ -24,7 +24,7 @@ def recognises(data: bytes) -> bool:
 
 
 def parse(data: bytes, request: Request) -> Landmarks:
-    arrays = {key: npy.array(content) for key, content in _members(data).items()}
+    arrays = {key: npy.array(content) for key, content in members(data).items()}
     sizes = (array.size for array in arrays.values() if array is not None)
     limits.require_bytes(8 * sum(sizes), limits.MAX_ARRAY_BYTES)
     if arrays.keys() >= {"format", "version", "momenta"}:
@@ -52,7 +52,7 @@ def parse(data: bytes, request: Request) -> Landmarks:
     )
 
 
-def _members(data: bytes) -> dict[str, bytes]:
+def members(data: bytes) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
