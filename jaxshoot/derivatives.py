@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxshoot import linalg
-from jaxshoot.flow import Phase, flow
+from jaxshoot.flow import Phase
 from jaxshoot.inputs import Inputs
 from jaxshoot.landmarks import shared
 from jaxshoot.problem import pose, require_small_jacobian
@@ -120,10 +120,11 @@ def _action_change(inputs: Inputs, change: Inputs, solution: Solution) -> Array:
         return total
 
     zeros = jax.tree.map(jnp.zeros_like, eqx.filter(inputs.system, eqx.is_inexact_array))
-    phase = Phase(pose(inputs, Method()).source, start, sensitivity=zeros)
+    problem = pose(inputs, Method())
+    phase = Phase(problem.source, start, sensitivity=zeros)
     control = solution.outcome.control
     control = control._replace(accuracy=SENSITIVITY_ROUGHNESS * control.accuracy)
-    integrals = flow(inputs.system, phase, jnp.ones_like(total), Method(), control)[0].sensitivity
+    integrals = problem.flow(phase, jnp.ones_like(total), control)[0].sensitivity
     products = jax.tree.map(
         lambda d, integral: None if d is None or integral is None else jnp.sum(d * integral),
         change.system,

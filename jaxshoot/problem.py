@@ -58,11 +58,17 @@ class Problem(NamedTuple):
         """The mean of K over weighted shapes, plus σ² or 1/w: how the miss answers the momenta."""
         return gram.factor(self.system, shapes, self.active, self.penalty)
 
+    def flow(
+        self, start: Phase, t: Array, control: StepControl, forward_mode_only: bool = False
+    ) -> tuple[Phase, Array]:
+        """With sums that are as accurate as the time steps."""
+        system = self.system.summed_within(SUM_ERROR * control.accuracy)
+        return flow(system, start, t, self.method, control, forward_mode_only)
+
     def shoot(self, momenta: Array, control: StepControl, forward_mode_only: bool = True) -> Shot:
         start = Phase(self.source, self.masked(momenta))
         one = jnp.ones((), momenta.dtype)
-        system = self.system.summed_within(SUM_ERROR * control.accuracy)
-        end, steps = flow(system, start, one, self.method, control, forward_mode_only)
+        end, steps = self.flow(start, one, control, forward_mode_only)
         miss = self.target - end.q - (0 if self.penalty is None else end.p / self.penalty)
         return Shot(start.p, self.masked(miss), end, control, steps)
 
@@ -75,7 +81,7 @@ class Problem(NamedTuple):
         def columns(indices: Array) -> Array:
             nudges = jax.nn.one_hot(size + indices, 2 * size, dtype=momenta.dtype).T
             start = Phase(self.source, self.masked(momenta), variations=nudges)
-            end = flow(self.system, start, one, self.method, control)[0]
+            end = self.flow(start, one, control)[0]
             dq, dp = jnp.split(cast(Array, end.variations), 2)
             return (dq if self.penalty is None else dq + dp / self.penalty).T
 
@@ -94,7 +100,7 @@ class Problem(NamedTuple):
 
         def start_position(q: Array, p: Array) -> Array:
             back = -jnp.ones((), q.dtype)
-            return flow(self.system, Phase(q, p), back, self.method, shot.control, True)[0].q
+            return self.flow(Phase(q, p), back, shot.control, True)[0].q
 
         by_momenta = jnp.zeros_like(weights) if self.penalty is None else weights / self.penalty
         change = jax.jvp(start_position, (shot.end.q, shot.end.p), (by_momenta, -weights))[1]

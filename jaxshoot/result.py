@@ -21,6 +21,7 @@ from jaxshoot.inputs import Inputs
 from jaxshoot.kernels.base import Kernel
 from jaxshoot.solution import Solution, solve
 from jaxshoot.solvers.loop import Settings
+from jaxshoot.solvers.verification import FINAL_SUM_ERROR
 from jaxshoot.status import Route, Status
 from jaxshoot.stepping import Method
 from jaxshoot.trees import is_traced, take
@@ -216,7 +217,8 @@ class Match(eqx.Module):
     def _geodesic(self) -> Geodesic:
         inputs, accuracy = self._inputs, self._solution.outcome.control.accuracy
         source, centre = inputs.pair.source, inputs.pair.centre
-        return Geodesic(inputs.system, source, self.momenta, centre, inputs.leaders(), accuracy)
+        system = inputs.system.summed_within(FINAL_SUM_ERROR * accuracy)
+        return Geodesic(system, source, self.momenta, centre, inputs.leaders(), accuracy)
 
     def _uncentred(self, shape: Array) -> Array:
         return jnp.asarray(shape + self._inputs.pair.centre[..., None, :])

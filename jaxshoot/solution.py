@@ -13,6 +13,7 @@ from jaxshoot.landmarks import gathered, shared
 from jaxshoot.problem import Problem, pose
 from jaxshoot.solvers import auto, loop
 from jaxshoot.solvers.loop import Outcome, Progress, Settings
+from jaxshoot.solvers.verification import FINAL_SUM_ERROR
 from jaxshoot.status import RUNNING, Status
 from jaxshoot.stepping import Method
 from jaxshoot.trees import constant, is_traced
@@ -119,7 +120,7 @@ def _explain(inputs: Inputs, outcome: Outcome) -> Outcome:
 
 
 def _report(inputs: Inputs, problem: Problem, outcome: Outcome, wants_rescue: Array) -> Solution:
-    system = problem.system.summed_within(outcome.control.accuracy)
+    system = problem.system.summed_within(FINAL_SUM_ERROR * outcome.control.accuracy)
     if system.sigma2 is not None:
         # Tied landmarks move by their total momentum. Any difference would part them.
         ties = cast(Array, system.ties)

@@ -27,6 +27,8 @@ from jaxshoot.result import Match
 from jaxshoot.solution import Solution
 from jaxshoot.solvers.loop import untried
 from jaxshoot.status import ENABLE_FLOAT64, Route, Status
+from jaxshoot.summation.direct import Direct
+from jaxshoot.summation.multipole import Multipole
 from jaxshoot.trees import is_traced
 
 Fields = dict[str, Any]
@@ -42,7 +44,7 @@ def save(match: Match, path: str | os.PathLike[str], space: str | None = None) -
         raise InputError("This is a batch, and a file holds one match. Use batch[i].save(path).")
     if int(match.status) in (Status.INVALID_INPUT, Status.COINCIDENT):
         raise InputError(f"This match has no momenta to save. {match.message}")
-    pair = match._inputs.pair
+    pair, fast = match._inputs.pair, match._inputs.system.fast
     centre, dim = np.asarray(pair.centre), pair.source.shape[1]
     moved = match.alignment if isinstance(match, AlignedMatch) else None
     fields = {name: getattr(match, name) for name in (*AS_THEY_ARE, *COUNTS)} | {
@@ -55,6 +57,7 @@ def save(match: Match, path: str | os.PathLike[str], space: str | None = None) -
         "penalty": np.nan if match.penalty is None else match.penalty,
         "sigma2": np.nan if match.sigma2 is None else match.sigma2,
         "step_error": match._solution.outcome.control.accuracy,
+        "rtol": np.nan if fast is None else fast.rtol,
         "aligned": moved is not None,
         "rotation": np.eye(dim) if moved is None else moved.rotation,
         "scale": 1.0 if moved is None else moved.scale,
@@ -105,6 +108,7 @@ def _rebuilt(fields: Fields, kernel: Kernel | None) -> Match:
         description.rebuild(str(fields["kernel"]), kernel, dtype),
         tol=fields["tol"],
         max_iterations=len(fields["history"]) - 1,
+        summation=_summation(fields),
         **inexact,
     )
     inputs, settings = recipe.applied_to(pair)
@@ -124,6 +128,12 @@ def _rebuilt(fields: Fields, kernel: Kernel | None) -> Match:
     )
     solution = Solution(outcome, momenta, hamiltonian, wants_rescue=jnp.array(False))
     return Match(inputs, settings, jnp.zeros_like(momenta), solution)
+
+
+def _summation(fields: Fields) -> Direct | Multipole | None:
+    if "rtol" not in fields:
+        return None
+    return Direct() if np.isnan(fields["rtol"]) else Multipole(float(fields["rtol"]))
 
 
 def _pair(fields: Fields, dtype: np.dtype) -> Pair:

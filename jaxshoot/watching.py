@@ -1,5 +1,7 @@
 """A match that shows its progress: the first stage, with a return to the host after each shot."""
 
+from typing import cast
+
 import equinox as eqx
 import numpy as np
 from jax import Array
@@ -11,7 +13,7 @@ from jaxshoot.solvers.loop import Settings
 from jaxshoot.solvers.verification import largest
 from jaxshoot.status import RUNNING
 
-NO_BUDGET = np.asarray(np.iinfo(np.int32).max, np.int32)
+NO_BUDGET = cast(Array, np.int32(np.iinfo(np.int32).max))
 
 _begin, _resume = eqx.filter_jit(solution.begin), eqx.filter_jit(solution.resume)
 

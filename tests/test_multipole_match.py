@@ -14,7 +14,7 @@ KERNEL = js.Conical(0.4)
 HUGE = 20_000
 
 
-def test_the_multipole_and_the_direct_match_agree(capsys):
+def test_the_multipole_and_the_direct_match_agree(capsys, tmp_path):
     source = clouds.curve(COUNT)
     target = source + (clouds.bent(source) - source) / 4
     options = {"kernel": KERNEL, "tol": 1e-5}
@@ -36,6 +36,8 @@ def test_the_multipole_and_the_direct_match_agree(capsys):
     warped = fast.warp(points)
     assert np.abs(warped[:128] - target[::16]).max() <= 2e-5
     assert np.isfinite(warped[:-1]).all() and np.isnan(warped[-1]).all()
+    fast.save(tmp_path / "match.npz")
+    assert np.array_equal(js.load(tmp_path / "match.npz").warp(points), warped, equal_nan=True)
 
 
 def test_shoot_takes_the_sum_that_it_is_given():

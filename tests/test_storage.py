@@ -142,6 +142,7 @@ def test_version_1_still_opens():
         ({"momenta": np.zeros((11, 2))}, "damaged"),
         ({"momenta": np.full((12, 2), None)}, "damaged"),
         ({"tol": -1.0}, "tol must be"),
+        ({"rtol": "tight"}, "damaged.*rtol"),
         *(({name: None}, f"damaged.*{name}") for name in ("penalty", "aligned", "source")),
     ],
 )

@@ -12,6 +12,9 @@ from jaxshoot.cli import options, pair, report
 from jaxshoot.cli.reading import require_writable
 from jaxshoot.errors import InputError
 
+# With more landmarks, a match takes long enough to show its progress.
+LARGEST_QUIET = 512
+
 
 @click.command(context_settings={"show_default": True})
 @click.option(
@@ -20,9 +23,17 @@ from jaxshoot.errors import InputError
     type=click.Path(path_type=Path),
     help="Save the match here, as in match.npz, for warp and jaxshoot.load.",
 )
+@click.option(
+    "--summation",
+    type=click.Choice(["auto", "direct", "multipole"], case_sensitive=False),
+    default="auto",
+    help="How to sum over pairs of landmarks. auto takes the faster way for their number.",
+)
 @options.with_options(*options.SOLVER_OPTIONS)
 @options.pair_options
-def match(out: Path | None, solver: str, h: float | None, as_json: bool, **given: Any) -> None:
+def match(
+    out: Path | None, summation: str, solver: str, h: float | None, as_json: bool, **given: Any
+) -> None:
     """Match the landmarks in SOURCE to those in TARGET.
 
     Each is a landmark file of any format, or one specimen of it: FILE:NAME, or FILE:#3 for the
@@ -39,8 +50,14 @@ def match(out: Path | None, solver: str, h: float | None, as_json: bool, **given
     if plot and prepared.source.points.shape[2] > 3:
         raise InputError("Shapes in more than 3 dimensions cannot be drawn. Leave out --plot.")
     from jaxshoot import aligned, storage
+    from jaxshoot.summation.choice import BY_NAME
 
-    result = js.match(**prepared.arguments, solver=options.solver_named(solver, h))
+    result = js.match(
+        **prepared.arguments,
+        solver=options.solver_named(solver, h),
+        summation=BY_NAME[summation],
+        progress=prepared.source.points.shape[1] > LARGEST_QUIET,
+    )
     extras = []
     if prepared.alignment is not None:
         result = aligned.with_alignment(result, prepared.alignment)

@@ -24,6 +24,8 @@ LAYOUT = {
     **dict.fromkeys(("kernel", "space"), ("U", "")),
     "aligned": ("b", ""),
 }
+# Files from before the multipole sum lack this one.
+OPTIONAL = {"rtol": ("f", "")}
 FINITE = ("momenta", "centre", "translation", "rotation", "scale", "step_error")
 AGAIN = "Copy it again, or repeat the match."
 
@@ -48,7 +50,8 @@ def read(path: Path) -> dict[str, np.ndarray]:
             f"reads up to version {VERSION}. Upgrade jaxshoot."
         )
     sizes: dict[str, int] = {}
-    for name, (kind, axes) in LAYOUT.items():
+    layout = LAYOUT | {name: form for name, form in OPTIONAL.items() if name in arrays}
+    for name, (kind, axes) in layout.items():
         array: Any = arrays.get(name)
         fits = _is(array, kind, len(axes)) and all(
             0 < size == sizes.setdefault(axis, size)
@@ -56,7 +59,7 @@ def read(path: Path) -> dict[str, np.ndarray]:
         )
         if not fits or (name in FINITE and not np.isfinite(array).all()):
             raise InputError(f"it is damaged: its field {name!r} is absent or wrong. {AGAIN}")
-    return {name: arrays[name].astype(arrays[name].dtype.newbyteorder("=")) for name in LAYOUT}
+    return {name: arrays[name].astype(arrays[name].dtype.newbyteorder("=")) for name in layout}
 
 
 def _arrays(data: bytes) -> dict[str, Any]:

@@ -23,6 +23,8 @@ ROUGH = 1 / 2
 ROUGH_PER_RESIDUAL = 1e-3
 # And for all that is computed from the result.
 FINAL = 1 / 500
+# What a multipole sum may then err by, in such step errors: about as much as in the repeat.
+FINAL_SUM_ERROR = 5
 # How far a shot and its repeat may differ, as a share of tol.
 AGREEMENT = 1 / 2
 # How much smaller the step error of a repeat is.

@@ -15,6 +15,7 @@ Summation = Direct | Multipole
 # A match tightens the sum to what its tol needs. `shoot` has no tol, so it stays near to exact.
 FOR_MATCH = Multipole(1e-4)
 FOR_SHOOT = Multipole(1e-7)
+BY_NAME: dict[str, Summation | None] = {"auto": None, "direct": Direct(), "multipole": FOR_MATCH}
 # For each dimension, the most landmarks for which the direct sum is the default.
 LARGEST_DIRECT = {1: 2048, 2: 2048, 3: 6144}
 

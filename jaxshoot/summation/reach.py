@@ -29,7 +29,7 @@ def allowed_errors(kernel: Kernel, q: Array, p: Array, rtol: Array, atol: Array)
 
     def row(x: Array) -> Array:
         offsets = x[:, None] - columns
-        values, slopes = tiles.with_slope(kernel, sum(offset**2 for offset in offsets))
+        values, slopes = tiles.with_slope(kernel, jnp.asarray(sum(part**2 for part in offsets)))
         terms = jnp.concatenate([values[None], 2 * slopes[None] * offsets])
         return jnp.stack(
             [jnp.sum(terms**2, axis=1) / len(q), jnp.sum(matmul(terms, p) ** 2, axis=1)]
