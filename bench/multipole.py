@@ -5,6 +5,7 @@ python -m bench.multipole accuracy
 """
 
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxshoot as js
-from bench.timing import machine, warm_medians
+from bench.timing import machine, seconds
 from jaxshoot import gram
 from jaxshoot.io.atomic import replacing
 from jaxshoot.particle_system import ParticleSystem
@@ -22,7 +23,7 @@ from jaxshoot.summation.multipole import FastSum
 from tests import clouds
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "multipole.png"
-COUNTS = (512, 1024, 2048, 4096, 10_000, 30_000, 65_536, 100_000)
+COUNTS = (1024, 2048, 4096, 10_000, 65_536, 100_000)
 LARGEST_DIRECT = 65_536
 ALPHA = 0.2
 # For each dimension, the shapes that are timed and the rtol.
@@ -50,10 +51,10 @@ def noise(q):
     return np.random.default_rng(1).normal(size=q.shape)
 
 
-def error(system, q, p, rows=256):
+def error(found, kernel, q, p, rows=256):
     """The larger relative error of the two fields, on a sample of rows that are summed directly."""
     rows = np.random.default_rng(2).choice(len(q), rows, replace=False)
-    found, exact = vector_field(system, q, p), _rows_of_fields(system.kernel, q, p, rows)
+    exact = _rows_of_fields(kernel, q, p, rows)
     pairs = zip(found, exact, strict=True)
     return max(np.linalg.norm(np.asarray(a)[rows] - b) / np.linalg.norm(b) for a, b in pairs)
 
@@ -65,35 +66,46 @@ def _rows_of_fields(kernel, q, p, rows):
 
 
 def speed():
-    runs, errors, kernel = {}, {}, js.Conical(ALPHA)
+    times, kernel = {}, js.Conical(ALPHA)
+    print("shape               N  direct s  multipole s  ratio  sorting s    error  compiling s")
     for dim, (shapes, rtol) in TIMED.items():
+        unsorted = multipole(kernel, rtol)
         for count in COUNTS:
-            for name, shape in shapes.items():
-                q = jnp.asarray(shape(count))
-                p, system = jnp.asarray(noise(q)), ordered_for(multipole(kernel, rtol), q)
-                runs[name, count] = partial(vector_field, system, q, p)
-                runs[f"sorting the {name}", count] = partial(
-                    ordered_for, multipole(kernel, rtol), q
-                )
-                errors[name, count] = error(system, q, p)
+            points = {name: jnp.asarray(shape(count)) for name, shape in shapes.items()}
+            q = next(iter(points.values()))
+            p, direct, compiling = jnp.asarray(noise(q)), np.nan, np.nan
             if count <= LARGEST_DIRECT:
-                direct = ParticleSystem(kernel), q, p
-                runs[f"direct, {dim}-D", count] = partial(
-                    vector_field.lower(*direct).compile(), *direct
-                )
-    times = warm_medians(runs, rounds=3)
-
-    print("shape               N  direct s  multipole s  ratio  sorting s    error")
-    for dim, (shapes, _) in TIMED.items():
-        for name in shapes:
-            for count in COUNTS:
-                direct, fast = times.get((f"direct, {dim}-D", count), np.nan), times[name, count]
+                run, compiling = _compiled(ParticleSystem(kernel), q, p)
+                direct = times[f"direct, {dim}-D", count] = _seconds(run)
+            for name, q in points.items():
+                system = ordered_for(unsorted, q)
+                run, compiling_fast = _compiled(system, q, p)
+                fast = times[name, count] = _seconds(run)
+                sorting = _seconds(partial(ordered_for, unsorted, q))
                 print(
                     f"{name:14}{count:7}{direct:10.4f}{fast:13.4f}{direct / fast:7.1f}"
-                    f"{times[f'sorting the {name}', count]:11.4f}{errors[name, count]:9.1e}"
+                    f"{sorting:11.4f}{error(run(), kernel, q, p):9.1e}"
+                    f"{compiling:6.1f} and {compiling_fast:.1f}",
+                    flush=True,
                 )
-            print(f"From 10,000 to 100,000: {times[name, 100_000] / times[name, 10_000]:.1f} times")
+        for name in shapes:
+            print(f"{name}, 10,000 to 100,000: {times[name, 100_000] / times[name, 10_000]:.1f}")
     draw(times)
+
+
+def _compiled(*arguments):
+    start = time.perf_counter()
+    return partial(
+        vector_field.lower(*arguments).compile(), *arguments
+    ), time.perf_counter() - start
+
+
+def _seconds(run):
+    """The median of up to nine calls, or of as many as start within a second."""
+    times = [seconds(run)]
+    while len(times) < 9 and sum(times) < 1:
+        times.append(seconds(run))
+    return np.median(times)
 
 
 def draw(times):
@@ -138,7 +150,10 @@ def accuracy(count=10_000):
             ]
             for rtol in (1e-3, 1e-5, 1e-7):
                 fast = FastSum(jnp.asarray(rtol), jnp.asarray(np.inf), order)
-                found = [error(ParticleSystem(kernel, fast=fast), q, p) for kernel, p in cases]
+                found = [
+                    error(vector_field(ParticleSystem(kernel, fast=fast), q, p), kernel, q, p)
+                    for kernel, p in cases
+                ]
                 worst = np.maximum(worst, np.array(found) / rtol)
         print(f"{name:15}" + "".join(f"{share:8.2f}" for share in worst), flush=True)
 

@@ -1,6 +1,6 @@
 """Whole matches with many landmarks.
 
-python -m bench.multipole_match crossovers
+python -m bench.multipole_match solves
 python -m bench.multipole_match agreement
 python -m bench.multipole_match curve 256 20000
 python -m bench.multipole_match mesh 256 10000
@@ -21,7 +21,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 import jaxshoot as js
-from bench.timing import machine, warm_medians
+from bench.timing import machine, seconds
 from jaxshoot import gram, sparse_gram
 from jaxshoot.solvers.anderson import QUADRATURE
 from tests import clouds
@@ -40,24 +40,13 @@ def surfaces(count):
     return 2 * clouds.surface(count), 2 * clouds.bent(clouds.surface(count))
 
 
-def crossovers():
-    """A match by each sum, and what a match asks of each solve. The first call compiles."""
-    runs = {}
-    for pair, counts in ((curves, (1024, 2048)), (surfaces, (2048, 4096))):
-        for count in counts:
-            for name, summation in SUMS.items():
-                run = partial(js.match, *pair(count), tol=TOL, summation=summation)
-                runs[f"{pair.__name__}, N = {count}, {name}"] = run
+def solves():
+    """What a match asks of K: one factor and a few solves. The first call compiles."""
     for count in (1024, 2048, 4096):
         for name, factor in FACTORS.items():
             run = partial(jax.jit(partial(_solves, factor)), *surfaces(count))
-            runs[f"solves, N = {count}, {name}"] = run
-    for name, run in runs.items():
-        start = time.perf_counter()
-        jax.block_until_ready(run())
-        first = time.perf_counter() - start
-        warm = warm_medians({name: run}, rounds=1)[name]
-        print(f"{name:32} first call {first:6.2f} s, later ones {warm:6.3f} s", flush=True)
+            first, later = seconds(run), min(seconds(run) for _ in range(2))
+            print(f"N = {count}, {name:6}: {first:5.2f} s at first, then {later:.3f} s", flush=True)
 
 
 def _solves(factor, source, target):
@@ -123,5 +112,5 @@ def _show(count, converged, shots, energy, start, whose):
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     print(machine())
-    parts = {part.__name__: part for part in (crossovers, agreement, curve, mesh)}
+    parts = {part.__name__: part for part in (solves, agreement, curve, mesh)}
     parts[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -18,6 +18,8 @@ ANGLES = np.radians([0, 30, 75])
 SAMPLE = 16
 # The most that momenta which cancel may tighten the sum.
 CANCELLATION = 1e-6
+# In units of the precision.
+ROUNDING = 8
 # The error of one interpolant, of G and of its gradient, as a share of that of the whole sum.
 SHARES = (1 / 12, 1 / 40)
 
@@ -61,7 +63,10 @@ def reaches(kernel: Kernel, degree: int, radii: Array, allowed: Array) -> Array:
         values, slopes = tiles.with_slope(kernel, x**2 + y**2)
         samples = jnp.stack([values, 2 * slopes * x, 2 * slopes * y], axis=1)
         terms = jnp.abs(matmul(omitted, samples.reshape(len(nodes), -1))).sum(axis=0)
-        errors = terms.reshape(samples.shape[1:]) - 8 * jnp.finfo(dtype).eps * jnp.abs(samples[-1])
+        # No distance would cure an error that is only the rounding of the samples.
+        sizes = jnp.abs(samples).max(axis=0)
+        sizes = sizes.at[1:].set(jnp.maximum(sizes[1], sizes[2])[None])
+        errors = terms.reshape(sizes.shape) - ROUNDING * jnp.finfo(dtype).eps * sizes
         limits = allowed.T[np.array([0, 1, 1]), None, None] + jnp.finfo(dtype).tiny
         return _last_crossing(jnp.max(errors / limits, axis=(0, 1)))
 
