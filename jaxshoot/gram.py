@@ -14,7 +14,7 @@ from jaxshoot.summation.pairs import kernel_matrix
 
 # Below this many ridges, an eigenvalue of K is mostly rounding error.
 SINGULAR = 10
-# The most landmarks for which K is dense. The crossover comes from `bench/multipole.py`.
+# The most landmarks for which K is dense. `bench/multipole_match.py` measures the crossover.
 LARGEST_DENSE = 2048
 
 

@@ -1,4 +1,4 @@
-"""Which sum to use. The crossovers come from `bench/multipole.py`."""
+"""Which sum to use. `bench/multipole.py` measures the crossovers."""
 
 from typing import Any, cast
 
@@ -17,7 +17,7 @@ FOR_MATCH = Multipole(1e-4)
 FOR_SHOOT = Multipole(1e-7)
 BY_NAME: dict[str, Summation | None] = {"auto": None, "direct": Direct(), "multipole": FOR_MATCH}
 # For each dimension, the most landmarks for which the direct sum is the default.
-LARGEST_DIRECT = {1: 2048, 2: 2048, 3: 6144}
+LARGEST_DIRECT = {1: 2048, 2: 2048, 3: 4096}
 
 
 def fast_sum(summation: Summation | None, shape: Any, by_default: Multipole) -> FastSum | None:
