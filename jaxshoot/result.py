@@ -2,8 +2,8 @@
 
 import dataclasses
 import os
-import warnings
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any, cast
 
 import diffrax
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from jaxshoot import derivatives
 from jaxshoot.advice import advice
-from jaxshoot.errors import ConvergenceWarning
+from jaxshoot.errors import unwarned
 from jaxshoot.geodesic import Geodesic
 from jaxshoot.inputs import Inputs
 from jaxshoot.kernels.base import Kernel
@@ -64,7 +64,8 @@ class Match(eqx.Module):
     def kernel(self) -> Kernel:
         """The kernel that was used."""
         kernel = self._inputs.system.kernel
-        return take(kernel, (0,) * self.status.ndim) if self._has_one_kernel else kernel
+        is_shared = self._has_one_kernel and self.status.size > 0
+        return take(kernel, (0,) * self.status.ndim) if is_shared else kernel
 
     @property
     def tol(self) -> Array:
@@ -203,13 +204,16 @@ class Match(eqx.Module):
         """`function` of this match, or of each match in this batch."""
         if not self.status.ndim:
             return function(self)
+        mapped = eqx.filter_vmap(lambda one: one._each(function))
         if is_traced(self):
-            return eqx.filter_vmap(lambda one: one._each(function))(self)
-        # A pair with bad input has NaN for momenta, and the batch has warned of it already.
-        with warnings.catch_warnings():
-            if not self.converged.all():
-                warnings.simplefilter("ignore", ConvergenceWarning)
-            results = [one._each(function) for one in self]
+            return mapped(self)
+        if not len(self):
+            return jnp.zeros_like(eqx.filter_eval_shape(mapped, self))
+        results = []
+        for one in self:
+            # A pair with bad input has NaN for momenta, and the batch has warned of it already.
+            with unwarned() if np.isnan(one._solution.momenta).any() else nullcontext():
+                results.append(one._each(function))
         return jnp.asarray((jnp if is_traced(results) else np).stack(results))
 
     @property

@@ -79,16 +79,25 @@ def test_landmarks_that_coincide_in_one_shape_need_a_penalty():
 
 
 def test_a_shape_that_fails_is_named_and_left_out(pca):
-    shapes = np.concatenate([SHAPES, [np.inf * TEMPLATE]])
-    with pytest.warns(js.ConvergenceWarning, match=r"(?s)left out.*shape 14"):
+    shapes = np.concatenate([[1e200 * TEMPLATE], SHAPES])
+    with pytest.warns(js.ConvergenceWarning, match=r"(?s)left out.*shape 0"):
         spoiled = js.pca(shapes, kernel=KERNEL)
-    assert not spoiled.mean.converged and np.isnan(spoiled.scores[14]).all()
-    assert_allclose(spoiled.scores[:14, :2], pca.scores[:, :2])
+    assert not spoiled.mean.converged and np.isnan(spoiled.scores[0]).all()
+    assert_allclose(spoiled.scores[1:, :2], pca.scores[:, :2])
 
 
 def test_a_mean_that_has_not_settled_says_so():
     with pytest.warns(js.ConvergenceWarning, match="raise max_rounds"):
         assert not js.mean(SHAPES, kernel=KERNEL, max_rounds=1).converged
+
+
+def test_options_that_cannot_apply_are_refused():
+    with pytest.raises(js.InputError, match="Leave out stop"):
+        js.mean(SHAPES, stop="velocity")
+    with pytest.raises(js.InputError, match="Leave out stop"):
+        js.same_cluster(*SHAPES[:2], SHAPES[2:4], stop="velocity")
+    with pytest.raises(js.InputError, match="no option alpha"):
+        js.mean(SHAPES, alpha=1.0)
 
 
 def test_identical_shapes_have_no_components():
@@ -97,7 +106,7 @@ def test_identical_shapes_have_no_components():
 
 
 def test_prediction_follows_the_geodesic_in_the_users_time():
-    options = {"times": (2010, 2014), "kernel": KERNEL, "tol": 1e-8}
+    options = {"times": (2010, 2014), "kernel": KERNEL, "tol": 1e-8, "progress": False}
     expected = [oracle.flow(TEMPLATE, MOMENTA[0], GREEN, t)[0] for t in (-0.25, 1.5)]
     assert_allclose(js.predict(TEMPLATE, SHAPES[0], [2009, 2016], **options), expected, atol=1e-6)
     with pytest.warns(js.ConvergenceWarning):
@@ -128,3 +137,9 @@ def test_the_verdict_does_not_depend_on_the_unit_or_survive_a_failure():
     with pytest.warns(js.ConvergenceWarning, match="reference 1 to a"):
         verdict = js.same_cluster(SHAPES[0], near, [SHAPES[1], np.inf * TEMPLATE])
     assert not verdict and not verdict.converged and "none" in repr(verdict)
+
+
+def test_a_mean_in_which_two_landmarks_meet(public_data):
+    skulls = js.align(js.read(public_data / "dolphin-crania-unscaled.TPS").points).points
+    mean = js.mean(skulls, penalty=10, solver=js.Anderson())
+    assert mean.converged and np.linalg.norm(mean.shape[2] - mean.shape[25]) < mean.matches.tol[0]

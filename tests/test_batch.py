@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxshoot as js
 from jaxshoot.batch import memory, rounds, threads
 from jaxshoot.batch.matches import pairwise_job
+from jaxshoot.batch.padding import by_size
 from jaxshoot.batch.schedule import as_schedule
 from jaxshoot.batch.stacks import as_stack
 from tests import oracle
@@ -97,6 +98,21 @@ def test_other_sizes_of_batch_and_of_shape_do_not_compile_again(batch, compilati
     assert oracle.true_miss(sources[1], momenta[:5], targets[1], oracle.conical(0.8)) <= 2e-8
 
 
+def test_a_large_pair_does_not_change_how_a_small_one_is_solved():
+    source = random_pair(59)[0]
+    target = source + 0.55 * np.random.default_rng(59).normal(size=source.shape)
+    large = js.shapes.circle(257)
+    with pytest.warns(js.ConvergenceWarning, match="INVALID_INPUT: pair 1"):
+        matches = js.match_batch([source, source], [target, large], kernel=KERNEL)
+    alone = js.match(source, target, kernel=KERNEL)
+    assert matches.route[0] == alone.route != js.Route.SHOOTING
+    assert_allclose(matches.momenta[0], np.pad(alone.momenta, ((0, 245), (0, 0))), atol=1e-3)
+
+    job, seen = job_of([source, large, source[:5]], [target, large, target[:5]]), []
+    list(by_size(job, np.arange(3), lambda part, at: seen.append((part.shape[0], *at)) or []))
+    assert seen == [(12, 0, 2), (257, 1)]
+
+
 def test_one_kernel_comes_from_the_median_of_the_valid_shapes():
     targets = np.stack([TARGETS[0], 1.2 * TARGETS[1], np.inf * TARGETS[2]])
     with pytest.warns(js.ConvergenceWarning):
@@ -128,6 +144,8 @@ def test_a_batch_has_the_methods_of_a_match():
     assert_array_equal(matches.warp(SOURCES[9], 0.5)[2], matches[2].warp(SOURCES[9], 0.5))
     assert_array_equal(jax.vmap(lambda match: match.distance)(matches), matches.distance)
     assert len(matches[np.array([True, False, True])]) == 2 and "converged" in repr(matches[-1])
+    none = matches[~matches.converged]
+    assert none.miss.shape == (0, 12, 2) and none.kernel.alpha.size == 0
     with pytest.raises(IndexError):
         matches[3]
     with pytest.raises(TypeError, match="one match"):

@@ -68,3 +68,13 @@ def test_the_procrustes_distance_is_the_usual_one():
     angle = np.arcsin(np.sqrt(procrustes(*shapes[:2])[2]))
     expected = 2 * np.sin(angle / 2) * size / np.sqrt(12)
     assert_allclose(procrustes_distances(shapes, {"scale": True})[0, 1], expected)
+
+
+def test_a_study_in_which_nothing_converges_names_the_pairs(verb):
+    shapes = SHAPES[:5].copy()
+    shapes[3, :, 0] *= -1
+    np.save("shapes.npy", shapes)
+    hopeless = ("--solver", "feedback", "--h", "0.01", "--max-iterations", "77")
+    result = verb("analyze", "shapes.npy", *hopeless, "--chunk-size", "1", "-o", "out")
+    assert result.exit_code == 1 and "MAX_ITERATIONS: 1 to 2" in result.stderr
+    assert "'4' look(s) mirrored" in result.stderr and not Path("out/mean.csv").exists()

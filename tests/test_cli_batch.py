@@ -157,17 +157,27 @@ def test_a_run_in_format_1_still_goes_on(run):
     assert_allclose(np.load("old/momenta.npy"), expected.momenta, atol=1e-3)
 
 
-def test_one_device_four_devices_and_two_processes_agree(start):
+def two_processes():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    joined = ("--out", "two", "--coordinator", address, "--num-processes", "2", "--process-id")
-    processes = [start(*BATCH, *joined, number) for number in "01"]
+    return [("--coordinator", address, "--num-processes", "2", "--process-id", k) for k in "01"]
+
+
+def test_an_error_in_one_process_ends_them_all(start):
+    processes = [start(*BATCH, "--out", ".", *flags) for flags in two_processes()]
+    errors = [process.communicate(timeout=120)[1] for process in processes]
+    assert [process.returncode for process in processes] == [2, 2]
+    assert "holds other files" in errors[0] and "Process 0 has stopped" in errors[1]
+
+
+def test_one_device_four_devices_and_two_processes_agree(start):
+    processes = [start(*BATCH, "--out", "two", "--json", *flags) for flags in two_processes()]
     processes.append(start(*BATCH, "--out", "four", "--schedule", "vmap", JAX_NUM_CPU_DEVICES="4"))
     one = js.match_batch(SOURCES, TARGETS)
-    for process in processes:
-        errors = process.communicate(timeout=300)[1]
-        assert process.returncode == 0, errors
+    outputs, errors = zip(*(process.communicate(timeout=300) for process in processes), strict=True)
+    assert [process.returncode for process in processes] == [0, 0, 0], errors
+    assert json.loads(outputs[0])["shots"] == one.shots.tolist() and outputs[1] == ""
     for folder in ("two", "four"):
         assert_allclose(np.load(f"{folder}/momenta.npy"), one.momenta, atol=1e-9)
         assert [int(row["shots"]) for row in rows(f"{folder}/results.csv")] == one.shots.tolist()

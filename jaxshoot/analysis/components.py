@@ -40,17 +40,19 @@ class PCA:
             )
         momenta = np.tensordot(scores, self.components[: scores.shape[-1]], axes=1)
         one = self.mean.matches[0]
-        start = self.mean.shape.astype(one.momenta.dtype)
+        # Shot about the origin, since float32 would round positions that are far from it.
+        centre = np.nanmean(self.mean.shape, axis=0)
+        start = self.mean.shape - centre
         ends = [
-            shoot(start, p, kernel=one.kernel, sigma2=one.sigma2)
+            shoot(start, p.astype(start.dtype), kernel=one.kernel, sigma2=one.sigma2)
             for p in momenta.reshape(-1, *start.shape)
         ]
-        return np.reshape(np.asarray(ends), momenta.shape)
+        return np.reshape(np.asarray(ends), momenta.shape) + centre
 
     def transform(self, shapes: ArrayLike | Sequence[ArrayLike]) -> np.ndarray:
         """The scores of new shapes, which must be aligned as the first were. NaN if one fails."""
-        start = self.mean.shape.astype(self.mean.matches.momenta.dtype)
-        scores = _scores(match_batch(start, shapes, **self.mean._options), self.components)
+        matches = match_batch(self.mean.shape, shapes, **self.mean._options)
+        scores = _scores(self.mean.shape, matches, self.components)
         return scores[0] if np.ndim(shapes[0]) == 1 else scores  # type: ignore[index]
 
     def __repr__(self) -> str:
@@ -79,7 +81,7 @@ def pca(
         )
 
     # With K = RᵀR, the kernel's inner product of momenta p is the plain one of Rp.
-    values, vectors = np.linalg.eigh(tangent.metric(mean.matches))
+    values, vectors = np.linalg.eigh(tangent.metric(mean.shape, mean.matches))
     root = (vectors * np.sqrt(np.maximum(values, 0))).T
     centred = momenta - momenta.mean(axis=0)
     left, spread, _ = np.linalg.svd((root @ centred).reshape(len(momenta), -1), full_matrices=False)
@@ -89,10 +91,12 @@ def pca(
     left = left * np.sign(left[np.abs(left).argmax(axis=0), np.arange(count)])
     components = np.tensordot((left / spread[:count]).T, centred, axes=1)
     variance = spread**2 / (len(momenta) - 1)
-    scores = _scores(mean.matches, components)
+    scores = _scores(mean.shape, mean.matches, components)
     return PCA(mean, components, scores, variance[:count], variance[:count] / variance.sum())
 
 
-def _scores(matches: Match, components: np.ndarray) -> np.ndarray:
-    scores = tangent.products(tangent.metric(matches), np.asarray(matches.momenta), components)
+def _scores(mean: np.ndarray, matches: Match, components: np.ndarray) -> np.ndarray:
+    scores = tangent.products(
+        tangent.metric(mean, matches), np.asarray(matches.momenta), components
+    )
     return np.where(matches.converged[:, None], scores, np.nan)

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from jaxshoot.analysis import tangent
 from jaxshoot.analysis.coincidences import average, find_split
+from jaxshoot.analysis.references import require_landing
 from jaxshoot.batch.job import default_alpha
 from jaxshoot.batch.matches import match_batch
 from jaxshoot.batch.stacks import as_stack, sizes
 from jaxshoot.checks import working_dtype
 from jaxshoot.errors import InputError, unwarned, warn
 from jaxshoot.kernels.base import Conical, Kernel
-from jaxshoot.landmarks import first_equal_rows
 from jaxshoot.parameters import as_count
 from jaxshoot.result import Match
 from jaxshoot.status import failures
@@ -63,12 +64,13 @@ def mean(
             "A mean needs several shapes with the same landmarks, as (S, N, d). Put a row of NaN "
             "wherever a shape lacks one."
         )
+    require_landing(options)
     points, dtype = stack.points, working_dtype(stack.points)
     valid = sizes(points, dtype).is_valid
     if not valid.any():
         raise InputError("No shape can be used: each is empty, infinite or has partly NaN rows.")
     options |= {"kernel": Conical(default_alpha(stack)) if kernel is None else kernel}
-    guess, shape = options.pop("initial_momenta", None), average(points[valid])
+    guess, shape = options.pop("initial_momenta", None), average(points[valid]).astype(points.dtype)
     if not (options.get("penalty") or options.get("sigma2")):
         usable = np.where(valid[:, None, None], points, np.nan)
         if split := find_split(usable, dtype, getattr(options["kernel"], "alpha", None)):
@@ -81,10 +83,8 @@ def mean(
     history, gain = [], 1.0
     for rounds_left in reversed(range(as_count("max_rounds", max_rounds, least=1))):
         with unwarned():
-            matches = match_batch(
-                shape.astype(points.dtype), points, initial_momenta=guess, **options
-            )
-        history.append(_imbalance(matches, _ties(shape)))
+            matches = match_batch(shape, points, initial_momenta=guess, **options)
+        history.append(_imbalance(shape, matches))
         if not history[-1] > BALANCED or not rounds_left:
             break
         # Where space curves much, a whole step overshoots.
@@ -102,18 +102,22 @@ def mean(
     return result
 
 
-def _ties(shape: np.ndarray) -> np.ndarray:
+def _ties(shape: np.ndarray, within: float = 0) -> np.ndarray:
     """(N, N): row i has a 1 at the first landmark that coincides with i. Those move as one."""
-    return np.eye(len(shape))[first_equal_rows(shape, ~np.isnan(shape[:, 0]))]
+    together = (cdist(shape, shape) <= within) | np.eye(len(shape), dtype=bool)
+    return np.eye(len(shape))[together.argmax(axis=1)]
 
 
-def _imbalance(matches: Match, ties: np.ndarray) -> float:
+def _imbalance(shape: np.ndarray, matches: Match) -> float:
     """In the kernel's norm and in the plain one, whichever is larger. NaN if no match converged."""
+    # With a penalty, two landmarks of the mean can meet. The cost has a cusp there, at which only
+    # the sum of their momenta balances.
+    ties = _ties(shape, 0 if matches.penalty is None else float(np.nanmedian(matches.tol)))
     momenta = ties.T @ np.asarray(matches.momenta, float)[matches.converged]
     if not len(momenta):
         return np.nan
     middle, shares = momenta.mean(axis=0), []
-    for matrix in (tangent.metric(matches), np.eye(len(middle))):
+    for matrix in (tangent.metric(shape, matches), np.eye(len(middle))):
         typical = np.sum(momenta * (matrix @ momenta)) / len(momenta)
         shares.append(np.sum(middle * (matrix @ middle)) / typical if typical > 0 else 0)
     return float(np.sqrt(max(shares)))
@@ -127,7 +131,7 @@ def _moved(shape: np.ndarray, matches: Match, gain: float) -> tuple[np.ndarray, 
     """
     used = np.asarray(matches.converged)
     momenta = np.where(used[:, None, None], np.asarray(matches.momenta, float), 0)
-    matrix = tangent.metric(matches)
+    matrix = tangent.metric(shape, matches)
     if matches.penalty is not None:
         matrix = matrix + np.eye(len(shape)) / float(matches.penalty[0])
     patterns, kinds = np.unique(~np.isnan(matches.target[..., 0]), axis=0, return_inverse=True)
@@ -137,7 +141,7 @@ def _moved(shape: np.ndarray, matches: Match, gain: float) -> tuple[np.ndarray, 
     step = gain * ties @ (_inverse(ties.T @ hessian @ ties) @ ties.T @ momenta.sum(axis=0))
     for kind, inverse in enumerate(inverses):
         momenta[used & (kinds == kind)] -= inverse @ step
-    return shape + step, momenta
+    return (shape + step).astype(shape.dtype), momenta
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:

@@ -120,8 +120,8 @@ def completed(distances: ArrayLike) -> np.ndarray:
     named = ", ".join(f"({i}, {j})" for i, j in pairs[:NAMED_PAIRS])
     more = f" and {len(pairs) - NAMED_PAIRS} more" * (len(pairs) > NAMED_PAIRS)
     warn(
-        f"No distance was found for {named}{more}. The shortest way through other shapes, which "
-        "is an upper bound, stands in for each."
+        f"No distance was found for {named}{more}. The shortest way through other shapes "
+        "stands in for each."
     )
     return np.where(failed, csgraph.shortest_path(graph, directed=False), matrix)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxshoot import checks
 from jaxshoot.batch.matches import match_batch
+from jaxshoot.batch.schedule import OPTIONS
 from jaxshoot.errors import InputError
 from jaxshoot.matching import match
 from jaxshoot.status import AS_ASKED
@@ -32,8 +33,10 @@ def predict(
         raise InputError(f"times must be the two different times of the shapes, not {times!r}.")
     shares = (checks.as_times(t, np.dtype(float)) - observed[0]) / (observed[1] - observed[0])
     first, second = checks.as_numbers("first", first), checks.as_numbers("second", second)
-    solve = match_batch if max(np.ndim(first), np.ndim(second)) > 2 else match
-    matches = solve(first, second, **options)
+    if max(first.ndim, second.ndim) > 2:
+        matches = match_batch(first, second, **options)
+    else:
+        matches = match(first, second, **{k: v for k, v in options.items() if k not in OPTIONS})
     shapes = np.array(matches.at(shares))
     shapes[~np.isin(matches.status, AS_ASKED)] = np.nan
     return shapes

@@ -77,6 +77,7 @@ def same_cluster(
             for all or one for each; by default the paper's, 1.5·alpha².
         kernel, options: as for `reference_energies`.
     """
+    require_landing(options)
     a, b = checks.as_shape("a", a), checks.as_shape("b", b)
     checks.require_same_shape(a, b)
     known = as_stack("references", references)
@@ -111,6 +112,12 @@ def reference_energies(
     names = [f"reference {k}" for k in range(size[1])], [f"shape {k}" for k in range(size[0])]
     energies = _energies(known, targets, rows, columns, names, _kernel(kernel, known), options)
     return energies.reshape(size)
+
+
+def require_landing(options: dict[str, Any]) -> None:
+    """For a result that says whether it has converged."""
+    if options.get("stop") == "velocity":
+        raise InputError("This needs matches that land within tol. Leave out stop.")
 
 
 def _kernel(kernel: Kernel | None, references: Stack) -> Kernel:

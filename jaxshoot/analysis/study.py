@@ -9,7 +9,7 @@ from jaxshoot.alignment import align
 from jaxshoot.analysis import grouping
 from jaxshoot.analysis.components import PCA
 from jaxshoot.analysis.grouping import Classification, Clustering
-from jaxshoot.errors import InputError, unwarned
+from jaxshoot.errors import unwarned
 
 
 class Study(NamedTuple):
@@ -33,8 +33,6 @@ def study(
 ) -> Study:
     """`rival` holds the Procrustes distances. The caller reports the matches that failed."""
     kept = np.setdiff1d(np.arange(len(names)), grouping.unreachable(np.isnan(distances)))
-    if len(kept) < 2:
-        raise InputError("No pair of shapes converged, so there is nothing to cluster.")
     among = np.ix_(kept, kept)
     labels = [groups[k] for k in kept] if groups else []
     with unwarned():

@@ -6,10 +6,9 @@ from scipy.spatial.distance import cdist
 from jaxshoot.result import Match
 
 
-def metric(matches: Match) -> np.ndarray:
-    """K + σ²I at the source that the matches share, so that pᵀ(K + σ²I)p is the energy."""
-    one = matches[0]
-    points = np.nan_to_num(np.asarray(one.source, float))
+def metric(shape: np.ndarray, matches: Match) -> np.ndarray:
+    """K + σ²I at `shape`, for the kernel of `matches`, so that pᵀ(K + σ²I)p is the energy."""
+    one, points = matches[0], np.nan_to_num(shape)
     distances = cdist(points, points).astype(one.momenta.dtype)
     slip = 0 if one.sigma2 is None else float(one.sigma2)
     return np.asarray(one.kernel(distances), float) + slip * np.eye(len(points))

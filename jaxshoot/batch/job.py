@@ -1,6 +1,8 @@
 """A batch as a list of pairs to match. A pair is made ready only when its turn comes."""
 
 import hashlib
+import inspect
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +17,6 @@ from jaxshoot.inputs import Inputs
 from jaxshoot.kernels.base import Conical
 from jaxshoot.landmarks import prepare
 from jaxshoot.recipe import ALPHA_PER_RADIUS, Recipe, as_recipe
-from jaxshoot.solution import Solution
 from jaxshoot.solvers.loop import Settings
 from jaxshoot.trees import is_traced, map_arrays, take
 
@@ -30,7 +31,7 @@ class Work(NamedTuple):
 
 class Finished(NamedTuple):
     indices: np.ndarray
-    solutions: Solution
+    solutions: Any  # a `Solution`, or the part of it that the caller keeps
 
 
 Stream = Iterator[Finished]
@@ -73,7 +74,8 @@ class Job(NamedTuple):
     def fingerprint(self) -> str:
         """For processes that run the same code. It need not survive a new release."""
         options = jax.tree.leaves(eqx.filter(self.recipe, eqx.is_array))
-        kinds = type(self.recipe.system.kernel).__name__ + type(self.recipe.solver).__name__
+        # A user's own kernel or optimiser may print the address of a function.
+        kinds = re.sub("0x[0-9a-f]+", "", repr(self.recipe))
         pairs = (*self.sources[:2], *self.targets[:2], self.rows, self.columns, self.guesses)
         return digest(np.frombuffer(kinds.encode(), np.uint8), *options, *pairs)
 
@@ -87,6 +89,9 @@ def as_job(
     kernel: Any = None,
     **options: Any,
 ) -> Job:
+    known = list(inspect.signature(as_recipe).parameters)[1:]
+    if unknown := set(options).difference(known):
+        raise InputError(f"There is no option {min(unknown)} here. Use {', '.join(known)}.")
     require_comparable(sources, targets)
     dtype = checks.working_dtype(sources.points, targets.points)
     stacks = [sources] if sources is targets else [sources, targets]

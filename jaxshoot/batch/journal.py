@@ -10,6 +10,7 @@ import time
 import uuid
 import zipfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from jaxshoot.batch.job import Finished, Job, joined
 from jaxshoot.batch.schedule import Schedule
 from jaxshoot.errors import InputError
 from jaxshoot.io.atomic import replacing
+from jaxshoot.solution import Solution
 from jaxshoot.status import RUNNING
 
 VERSION = 1
@@ -34,10 +36,10 @@ Table = dict[str, np.ndarray]
 def open_run(folder: Path, job: Job, inputs: str, settings: Mapping[str, Any]) -> None:
     """Start a run in `folder`, or make sure that the one there is the same."""
     manifest = {"version": VERSION, "pairs": job.size, "inputs": inputs, "settings": settings}
-    if (folder / MANIFEST).exists():
-        _require_same(folder, manifest)
-    elif jax.process_index() == 0:
-        _create(folder, manifest)
+    with processes.together():
+        if jax.process_index() == 0:
+            (_require_same if (folder / MANIFEST).exists() else _create)(folder, manifest)
+            _make_folder(folder / CHUNKS)
 
 
 def saved(folder: Path, job: Job, with_momenta: bool) -> Table:
@@ -68,29 +70,30 @@ def complete(folder: Path, job: Job, schedule: Schedule, table: Table) -> None:
             with replacing(folder / CHUNKS / f"{uuid.uuid4().hex}.npz") as file:
                 np.savez(file, **joined(rows))
 
-    if jax.process_index() == 0:
-        _make_folder(folder / CHUNKS)
     try:
-        for finished in schedule.run(job, missing):
-            unsaved.append(_rows(job, finished, "momenta" in table))
+        for finished in schedule.run(job, missing, partial(_fields, "momenta" in table)):
+            unsaved.append(_rows(job, finished))
             _enter(table, unsaved[-1])
             now = time.monotonic()
-            if now - last_saved >= np.clip(AT_RISK * (now - start), *SAVE_EVERY):
-                save()
+            is_due = now - last_saved >= np.clip(AT_RISK * (now - start), *SAVE_EVERY)
+            if is_due or jax.process_count() > 1:
+                with processes.together():
+                    save()
                 last_saved = now
     finally:
         save()
 
 
-def _rows(job: Job, finished: Finished, with_momenta: bool) -> Table:
-    solutions = finished.solutions
-    rows = {"index": finished.indices, "hamiltonian": solutions.hamiltonian}
-    rows["tol"] = job.work(finished.indices).settings.tol
-    for name in ("status", "route", "iterations", "shots", "residual"):
-        rows[name] = getattr(solutions.outcome, name)
-    if with_momenta:
-        rows["momenta"] = solutions.momenta
-    return {name: np.asarray(column) for name, column in rows.items()}
+def _fields(with_momenta: bool, solutions: Solution) -> dict[str, Any]:
+    names = ("status", "route", "iterations", "shots", "residual")
+    fields = {name: getattr(solutions.outcome, name) for name in names}
+    fields["hamiltonian"] = solutions.hamiltonian
+    return fields | ({"momenta": solutions.momenta} if with_momenta else {})
+
+
+def _rows(job: Job, finished: Finished) -> Table:
+    tol = np.asarray(job.work(finished.indices).settings.tol)
+    return finished.solutions | {"index": finished.indices, "tol": tol}
 
 
 def _enter(table: Table, rows: Table) -> None:
@@ -117,7 +120,7 @@ def _create(folder: Path, manifest: dict[str, Any]) -> None:
 
 
 def _require_same(folder: Path, manifest: dict[str, Any]) -> None:
-    remedy = "To start afresh, name another folder or delete this one."
+    remedy = "To start afresh, name another folder with --out."
     try:
         stored = json.loads((folder / MANIFEST).read_bytes())
         if stored["version"] > VERSION:

@@ -1,6 +1,8 @@
 """A batch over processes that `jax.distributed` has joined. Each ends up with every result."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import jax
@@ -10,6 +12,11 @@ from jax.experimental import multihost_utils
 from jaxshoot.batch.job import Finished, Job, Stream, in_order
 from jaxshoot.errors import InputError
 from jaxshoot.trees import take
+
+# The pairs of each process in the first wave. Later waves are sized to take about this long, which
+# is what a stop loses, and to keep their exchange within these bytes.
+FIRST_HAND = 32
+WAVE_SECONDS, WAVE_BYTES = 30, 2**28
 
 
 def are_several(devices: Sequence[Any]) -> bool:
@@ -22,28 +29,44 @@ def are_several(devices: Sequence[Any]) -> bool:
     return len(owners) > 1
 
 
-def run(
-    job: Job, indices: np.ndarray, wave: int, locally: Callable[[np.ndarray], Stream]
-) -> Stream:
-    """The processes are dealt `wave` pairs each, and exchange results when all have finished."""
+def run(job: Job, indices: np.ndarray, locally: Callable[[np.ndarray], Stream]) -> Stream:
+    """The pairs are dealt out in waves, after each of which the processes exchange results."""
     _require_same_job(job)
-    count = jax.process_count()
-    # Devices may differ in memory, but the waves must not.
-    wave = int(multihost_utils.broadcast_one_to_all(np.int32(wave))) * count
-    for start in range(0, len(indices), wave):
-        pairs = indices[start : start + wave]
+    count, hand = jax.process_count(), FIRST_HAND
+    while len(indices):
+        pairs, indices, start = indices[: hand * count], indices[hand * count :], time.monotonic()
         # Hands must be equally long, so the last few pairs may be dealt twice.
         hands = np.resize(pairs, (-(-len(pairs) // count), count))
         mine = in_order(list(locally(hands[:, jax.process_index()])))
         found, solutions = multihost_utils.process_allgather(mine, tiled=True)
+        pace = np.clip(WAVE_SECONDS / (time.monotonic() - start), 0.5, 8)
+        fitting = WAVE_BYTES * len(hands) / sum(x.nbytes for x in jax.tree.leaves(solutions))
+        hand = int(of_the_first(np.array([max(FIRST_HAND, min(pace * hand, fitting))]))[0])
         yield take(Finished(found, solutions), np.unique(found, return_index=True)[1])
 
 
 def of_the_first(array: np.ndarray) -> np.ndarray:
-    """What process 0 has for `array`."""
+    """What process 0 has for `array`, sent as bytes so that float64 survives."""
     if jax.process_count() == 1:
         return array
-    return np.asarray(multihost_utils.broadcast_one_to_all(array), array.dtype)
+    sent = multihost_utils.broadcast_one_to_all(np.frombuffer(array.tobytes(), np.uint8))
+    return np.asarray(sent, np.uint8).view(array.dtype).reshape(array.shape)
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """An `InputError` in one process is raised in all. The others would wait for it for ever."""
+    error = None
+    try:
+        yield
+    except InputError as raised:
+        error = raised
+    if jax.process_count() > 1:
+        failed = multihost_utils.process_allgather(np.int32(error is not None))
+        if failed.any() and error is None:
+            error = InputError(f"Process {failed.argmax()} has stopped, and says why.")
+    if error is not None:
+        raise error
 
 
 def _require_same_job(job: Job) -> None:

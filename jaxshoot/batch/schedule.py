@@ -1,21 +1,22 @@
 """Where and how a batch runs, and what the user sees of it meanwhile."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxshoot.batch import memory, processes, rounds, threads
-from jaxshoot.batch.job import Job, Stream
+from jaxshoot.batch import processes, rounds, threads
+from jaxshoot.batch.job import Finished, Job, Stream
+from jaxshoot.batch.padding import by_size
 from jaxshoot.errors import InputError
 from jaxshoot.parameters import as_count
 
 SCHEDULES = {"map": threads.run, "vmap": rounds.run}
-# Several processes exchange their results after about this many chunks each.
-CHUNKS_PER_WAVE = 64
+OPTIONS = ("schedule", "devices", "chunk_size", "progress")
 
 
 class Schedule(NamedTuple):
@@ -24,23 +25,21 @@ class Schedule(NamedTuple):
     chunk_size: int | None
     progress: bool | None
 
-    def run(self, job: Job, indices: np.ndarray | None = None) -> Stream:
-        """The pairs at `indices`, by default all, in the order in which they finish."""
+    def run(
+        self, job: Job, indices: np.ndarray | None = None, keep: Callable[[Any], Any] = lambda s: s
+    ) -> Stream:
+        """What `keep` keeps of the pairs at `indices`, or of all, in the order that they finish."""
         indices = np.arange(job.size) if indices is None else indices
         local = [d for d in self.devices if d.process_index == jax.process_index()]
+        run = partial(SCHEDULES[self.name], devices=local, chunk_size=self.chunk_size)
 
         def locally(share: np.ndarray) -> Stream:
-            return SCHEDULES[self.name](job, share, local, self.chunk_size)
+            return (Finished(at, keep(solutions)) for at, solutions in by_size(job, share, run))
 
-        shown = self.progress
+        stream, shown = locally(indices), self.progress
         if processes.are_several(self.devices):
-            width = self.chunk_size or threads.CHUNK * threads.cores()
-            if self.name == "vmap":
-                width = memory.widths(job, local, self.chunk_size)[0]
-            stream = processes.run(job, indices, CHUNKS_PER_WAVE * width, locally)
+            stream = processes.run(job, indices, locally)
             shown = shown if jax.process_index() == 0 else False
-        else:
-            stream = locally(indices)
         with _bar(job.size, job.size - len(indices), shown) as bar:
             for finished in stream:
                 if len(finished.indices):
@@ -50,16 +49,15 @@ class Schedule(NamedTuple):
     def hamiltonians(self, job: Job) -> tuple[np.ndarray, np.ndarray]:
         """Only the status and H of each pair, which take little memory."""
         status, values = np.empty(job.size, np.int32), np.empty(job.size, job.dtype)
-        for indices, solutions in self.run(job):
-            status[indices], values[indices] = solutions.outcome.status, solutions.hamiltonian
+        for indices, kept in self.run(job, keep=lambda s: (s.outcome.status, s.hamiltonian)):
+            status[indices], values[indices] = kept
         return status, values
 
 
 def split_options(options: dict[str, Any]) -> tuple[Schedule, dict[str, Any]]:
     """Those of `match_batch`, as a schedule and the options of `match`."""
     rest = dict(options)
-    names = ("schedule", "devices", "chunk_size", "progress")
-    return as_schedule(**{name: rest.pop(name) for name in names if name in rest}), rest
+    return as_schedule(**{name: rest.pop(name) for name in OPTIONS if name in rest}), rest
 
 
 def as_schedule(

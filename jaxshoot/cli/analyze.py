@@ -70,12 +70,15 @@ def analyze(
     _require_ours(out, [file, *([groups] if groups else [])])
     run = many.Run(out=out, **given)
     run.start_jax()
+    import numpy as np
+
     from jaxshoot.analysis.study import procrustes_distances, study
     from jaxshoot.batch.stacks import as_stack
     from jaxshoot.cli import findings
 
     side = many.Named(landmarks.names, as_stack(file, landmarks.points))
     points = run.aligned([side])[0].points
+    specimens.warn_of_mirrors(landmarks.names, points)
     if not (run.penalty or run.sigma2):
         specimens.require_exact_matches(landmarks.names, points, run.alpha)
     click.echo(f"Matching every pair of {len(landmarks)} specimens...", err=True)
@@ -85,8 +88,13 @@ def analyze(
     js.write(out / "aligned.csv", js.Landmarks(points, landmarks.names, landmarks.landmark_names))
 
     click.echo("Finding the mean and its components...", err=True)
-    placing = {"schedule": run.schedule, "chunk_size": run.chunk_size}
-    mean = js.mean(points, **measured.run.match_options(), **placing)
+    placing: dict[str, Any] = {"schedule": run.schedule, "chunk_size": run.chunk_size}
+    with many.interruptible(out):
+        mean = js.mean(points, **measured.run.match_options(), **placing)
+    if mean.matches.converged.sum() < 2 or not np.triu(measured.matrix.converged, 1).any():
+        failed = measured.failures or mean.matches.message
+        click.echo(f"Too few matches converged for a study.\n{failed}", err=True)
+        raise click.exceptions.Exit(1)
     js.write(out / "mean.csv", js.Landmarks(mean.shape, landmark_names=landmarks.landmark_names))
     rival = procrustes_distances(points, run.aligning)
     found = study(landmarks.names, labels, js.pca(mean), matrix, rival, clusters)

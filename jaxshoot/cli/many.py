@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from jaxshoot.batch.stacks import Stack
 
 INTERRUPTED = 130
+GO_ON = "What was saved is kept in {}. Run the same command to go on."
 RESULTS = "results.csv"
 OUT_OPTION = click.option(
     "-o",
@@ -80,13 +83,15 @@ class Run(NamedTuple):
         import numpy as np
 
         from jaxshoot.alignment import align
+        from jaxshoot.batch.processes import of_the_first
 
         if len({(n, stack.points.shape[2]) for stack in stacks for n in stack.counts}) > 1:
             raise InputError(
                 "To be aligned, all shapes need the same landmarks. Leave out --align."
             )
         points = align(np.concatenate([stack.points for stack in stacks]), **self.aligning).points
-        parts = np.split(points, [len(stacks[0].points)])
+        # Machines may round an alignment differently.
+        parts = np.split(of_the_first(points), [len(stacks[0].points)])
         return [stack._replace(points=part) for stack, part in zip(stacks, parts, strict=False)]
 
     def with_alpha(self, *stacks: Stack) -> Run:
@@ -159,17 +164,24 @@ def carry_out(
     table = journal.saved(run.out, job, with_momenta)
     if (done := (table["status"] != RUNNING).sum()) and jax.process_index() == 0:
         click.echo(f"{done} of {job.size} matches are already in {run.out}.", err=True)
-    go_on = f"What was saved is kept in {run.out}. Run the same command to go on."
     try:
-        journal.complete(run.out, job, schedule, table)
-    except KeyboardInterrupt:
-        click.echo(f"\nStopped. {go_on}", err=True)
-        raise click.exceptions.Exit(INTERRUPTED) from None
+        with interruptible(run.out):
+            journal.complete(run.out, job, schedule, table)
     except InputError as error:
-        raise InputError(f"{error} {go_on}") from None
+        raise InputError(f"{error} {GO_ON.format(run.out)}") from None
     if jax.process_index() != 0:
         raise click.exceptions.Exit(0)
     return table
+
+
+@contextmanager
+def interruptible(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo(f"\nStopped. {GO_ON.format(folder)}", err=True)
+        # A plain exit would wait for the matches that other threads are in the middle of.
+        os._exit(INTERRUPTED)
 
 
 def columns(table: Table) -> Table:

@@ -1,6 +1,7 @@
 """The options that say where a batch runs."""
 
 import ipaddress
+import os
 from typing import Any
 
 import click
@@ -51,6 +52,21 @@ def join(
             f"Cannot join a cluster ({error}). Start this under Slurm or Open MPI, or give "
             "--coordinator, --num-processes and --process-id."
         ) from None
+    if jax.process_count() > 1:
+        _connect()
+
+
+def _connect() -> None:
+    """The first exchange makes Gloo print on standard output, which is for results alone."""
+    from jax.experimental import multihost_utils
+
+    output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        multihost_utils.sync_global_devices("jaxshoot")
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
 
 
 def _by_hand(coordinator: str, count: int, own: int) -> dict[str, Any]:

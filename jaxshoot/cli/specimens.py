@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import click
+
 from jaxshoot.cli.reading import plain_warnings
 from jaxshoot.errors import InputError
 
@@ -51,4 +53,18 @@ def require_exact_matches(names: Sequence[str], aligned: np.ndarray, alpha: floa
             f"In {len(split.shapes)} of the {len(names)} specimens ({which}), landmarks coincide "
             "that are apart in others, so no exact match exists. To allow a miss, add "
             f"--penalty {split.penalty:g}."
+        )
+
+
+def warn_of_mirrors(names: Sequence[str], aligned: np.ndarray) -> None:
+    from jaxshoot.advice import reversal
+    from jaxshoot.analysis.coincidences import average
+    from jaxshoot.io.wording import listed
+
+    middle = average(aligned)
+    if odd := [name for name, shape in zip(names, aligned, strict=True) if reversal(middle, shape)]:
+        click.echo(
+            f"Warning: beside the rest, {listed(odd)} look(s) mirrored, or numbered in reverse. "
+            "For left and right sides, add --reflect.",
+            err=True,
         )

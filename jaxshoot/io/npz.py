@@ -55,14 +55,14 @@ def parse(data: bytes, request: Request) -> Landmarks:
 def members(data: bytes) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
-            if not members:
+            entries = [info for info in archive.infolist() if info.filename.endswith(".npy")]
+            if not entries:
                 raise InputError(
                     "it is a zip archive or a workbook, with no arrays. Unpack it, or export it "
                     "as CSV."
                 )
-            limits.require_bytes(sum(info.file_size for info in members), limits.MAX_ARRAY_BYTES)
-            return {info.filename[:-4]: _unpacked(archive, info) for info in members}
+            limits.require_bytes(sum(info.file_size for info in entries), limits.MAX_ARRAY_BYTES)
+            return {info.filename[:-4]: _unpacked(archive, info) for info in entries}
     except InputError:
         raise
     except DAMAGE:
