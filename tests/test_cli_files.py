@@ -26,9 +26,9 @@ def test_info_shows_what_is_missing_and_coincident():
     points[2, [0, 3]] = points[2, 1]
     write("a.csv", points, names=NAMES, labels={"sex": ["f", "m", "f"]})
     lines = [" ".join(line.split()) for line in run("info", "a.csv").stdout.splitlines()]
-    assert {"landmarks 4", "#2 'bo': row 2", "#3 'Zoë': rows 0=1=3"} <= set(lines)
+    assert {"landmarks 4", "#2 'bo': landmark 3", "#3 'Zoë': landmarks 1=2=4"} <= set(lines)
     fields = json.loads(run("info", "a.csv", "--json").stdout)
-    assert (fields["missing"], fields["coincident"]) == ([[], [2], []], [[], [], [[0, 1, 3]]])
+    assert (fields["missing"], fields["coincident"]) == ([[], [3], []], [[], [], [[1, 2, 4]]])
     assert fields["labels"] == {"sex": ["f", "m", "f"]}
 
 

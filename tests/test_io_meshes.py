@@ -107,7 +107,7 @@ def test_a_slicer_model_is_not_mixed_with_turned_markups_in_silence(tmp_path):
     assert_is_the_skull(read(path, space="LPS"))
 
 
-def test_without_meshio_the_message_names_the_extra(monkeypatch):
+def test_without_meshio_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "meshio", None)
-    with pytest.raises(InputError, match=r"jaxshoot\[mesh\]"):
+    with pytest.raises(InputError, match="pip install meshio"):
         read(FOLDER / "skull.obj")

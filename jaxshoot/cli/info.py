@@ -26,8 +26,8 @@ SHOWN = 8
 def info(file: str, reading: Reading, as_json: bool) -> None:
     """Show what is read from FILE, and which landmarks are missing or coincide.
 
-    FILE:NAME or FILE:NUMBER shows one specimen of a collection. Specimens are numbered from 1.
-    Landmarks are given by their rows, counted from 0, as a match gives them.
+    FILE:NAME or FILE:NUMBER shows one specimen of a collection. Specimens and landmarks are
+    counted from 1.
     """
     fields = _fields(collection(file, reading))
     if as_json:
@@ -55,9 +55,13 @@ def _fields(landmarks: Landmarks) -> dict[str, Any]:
         "space": landmarks.space,
         "first_point": None if np.isnan(points[0, 0, 0]) else points[0, 0].tolist(),
         "range": [[axis.min(), axis.max()] for axis in present.T if len(axis)],
-        "missing": survey.missing(points),
-        "coincident": survey.coincident(points),
+        "missing": _from_one(survey.missing(points)),
+        "coincident": _from_one(survey.coincident(points)),
     }
+
+
+def _from_one(rows: Any) -> Any:
+    return [_from_one(row) for row in rows] if isinstance(rows, list) else rows + 1
 
 
 def _summary(fields: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -88,9 +92,9 @@ def _summary(fields: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if not affected:
             yield heading, "none"
         elif fields["specimens"] == 1:
-            yield heading, f"{_rows(affected[0][1], 30)} (counted from 0)"
+            yield heading, f"{_rows(affected[0][1], 30)} (counted from 1)"
         else:
-            yield heading, f"in {len(affected)} specimen(s); rows are counted from 0"
+            yield heading, f"in {len(affected)} specimen(s); landmarks are counted from 1"
             for index, rows in affected[:SHOWN]:
                 yield "", f"#{index + 1} {quoted(fields['names'][index])}: {_rows(rows, SHOWN)}"
             if len(affected) > SHOWN:
@@ -98,10 +102,12 @@ def _summary(fields: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _rows(rows: list[Any], most: int) -> str:
-    """Rows, or groups of equal rows, as in "rows 3=4, 7=8=9"."""
+    """Landmarks, or groups of equal ones, as in "landmarks 3=4, 7=8=9"."""
     shown = [_group(row) if isinstance(row, list) else str(row) for row in rows[:most]]
     more = f" and {len(rows) - most} more" if len(rows) > most else ""
-    return f"row{'' if shown[0].isdigit() and len(rows) == 1 else 's'} {', '.join(shown)}{more}"
+    return (
+        f"landmark{'' if shown[0].isdigit() and len(rows) == 1 else 's'} {', '.join(shown)}{more}"
+    )
 
 
 def _group(rows: list[int]) -> str:

@@ -56,7 +56,7 @@ def _meshio(kind: str) -> Iterator[tuple[Any, Path]]:
         import meshio
     except ImportError:
         raise InputError(
-            f"{kind.upper()} meshes need meshio. Install it with: pip install 'jaxshoot[mesh]'"
+            f"{kind.upper()} meshes need meshio. Install it with: pip install meshio"
         ) from None
     with (
         tempfile.TemporaryDirectory() as folder,
