@@ -89,7 +89,8 @@ def growth(count: int) -> None:
 
 def one_size(count: int) -> None:
     pairs = easy_pairs(count)
-    batch(pairs[:, : 64 if jax.default_backend() == "cpu" else 10_000], "auto")
+    # Among so many, a few need the rescue. Compile it now, at either size.
+    batch(np.concatenate([pairs[:, :5000], hard_pairs(1)], axis=1), "auto")
     start, matches = time.perf_counter(), batch(pairs, "auto")
     elapsed = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1, 1024)[sys.platform == "linux"]

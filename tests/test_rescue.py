@@ -8,6 +8,7 @@ import jaxshoot as js
 from jaxshoot import solution
 from jaxshoot.shapes import circle, ellipse, heart
 from tests import oracle
+from tests.pairs import random_pair
 
 KERNEL = js.Conical(1.0)
 
@@ -71,3 +72,10 @@ def test_hands_take_the_shortest_geodesic_under_jit_and_vmap(public_data):
     matches = batch(sources, targets @ left @ right)
     assert matches.converged.all()
     assert (np.asarray(matches.energy) <= 1.001 * np.array([9.994, 8.779])).all()
+
+
+def test_a_small_penalty_is_doubted_only_for_where_the_landmarks_land(monkeypatch):
+    source, target = random_pair(0)
+    target[[0, 1]], target[5] = target[[1, 0]], np.nan
+    monkeypatch.delattr(solution, "_rescue")
+    assert js.match(source, target, kernel=KERNEL, penalty=0.1).converged

@@ -146,12 +146,13 @@ def _landmarks_turn(problem: Problem, outcome: Outcome) -> Array:
     source, target, kernel = problem.source, problem.target, problem.system.kernel
     if problem.penalty is not None:
         # What counts is where they land, which a small penalty leaves far from the target.
-        target = target - problem.masked(outcome.end_momenta) / problem.penalty
+        target = target - outcome.end_momenta / problem.penalty
     before, after = (shape.T[:, :, None] - shape.T[:, None, :] for shape in (source, target))
     along = jnp.sum(before * after, axis=0)
     lengths = jnp.sqrt(jnp.sum(before**2, axis=0)) * jnp.sqrt(jnp.sum(after**2, axis=0))
     middle = (source + target) / 2
     near = kernel_matrix(kernel, middle, middle) > NEIGHBOURLY
+    near &= problem.active[:, None] & problem.active[None]
     return jnp.any(near & (along < TURNED * lengths))
 
 
