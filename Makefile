@@ -3,13 +3,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS ?= .venv-peers
 
-.PHONY: demo test lint bench-speed
+.PHONY: demo notebooks test check-notebooks refresh-notebooks lint bench-speed
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxshoot demo
 
+notebooks: $(VENV)/.notebooks
+	$(BIN)/jupyter lab notebooks $(LAB_OPTIONS)
+
 test: $(VENV)/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# Both take NOTEBOOKS=path, to run only some.
+check-notebooks: $(VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py $(NOTEBOOKS)
+
+refresh-notebooks: $(VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py --refresh $(NOTEBOOKS)
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -27,4 +37,8 @@ $(PEERS)/.installed: bench/peers/requirements.txt
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.notebooks: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
 	touch $@
