@@ -8,8 +8,9 @@ PEERS ?= .venv-peers
 demo: $(VENV)/.installed
 	$(BIN)/jaxshoot demo
 
+# It serves the whole clone, so that the notebooks' links to docs/ work.
 notebooks: $(VENV)/.notebooks
-	$(BIN)/jupyter lab notebooks $(LAB_OPTIONS)
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks $(LAB_OPTIONS)
 
 test: $(VENV)/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
