@@ -17,6 +17,7 @@ __all__ = [
     "Clustering",
     "Conical",
     "ConvergenceWarning",
+    "Direct",
     "DistanceMatrix",
     "Feedback",
     "Gaussian",
@@ -27,6 +28,7 @@ __all__ = [
     "Match",
     "Matern",
     "Mean",
+    "Multipole",
     "Newton",
     "Route",
     "Sobolev",
@@ -65,6 +67,7 @@ _MODULES = {
     "Clustering": "analysis.grouping",
     "Conical": "kernels.base",
     "ConvergenceWarning": "errors",
+    "Direct": "summation.direct",
     "DistanceMatrix": "batch.distances",
     "Feedback": "solvers.feedback",
     "Gaussian": "kernels.base",
@@ -75,6 +78,7 @@ _MODULES = {
     "Match": "result",
     "Matern": "kernels.matern",
     "Mean": "analysis.frechet",
+    "Multipole": "summation.multipole",
     "Newton": "solvers.newton",
     "PCA": "analysis.components",
     "Route": "status",
@@ -130,6 +134,8 @@ if TYPE_CHECKING:
     from jaxshoot.solvers.newton import Newton
     from jaxshoot.status import Route, Status
     from jaxshoot.storage import load
+    from jaxshoot.summation.direct import Direct
+    from jaxshoot.summation.multipole import Multipole
 else:
 
     def __getattr__(name: str) -> object:

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxshoot import linalg
-from jaxshoot.flow import Phase, flow
+from jaxshoot.flow import Phase
 from jaxshoot.inputs import Inputs
 from jaxshoot.landmarks import shared
-from jaxshoot.problem import pose
+from jaxshoot.problem import pose, require_small_jacobian
 from jaxshoot.solution import Solution
 from jaxshoot.status import Status
 from jaxshoot.stepping import Method
@@ -86,6 +86,11 @@ def _end_momenta(inputs: Inputs, solution: Solution) -> Array:
 
 def _start_change(inputs: Inputs, change: Inputs, solution: Solution) -> Array:
     """The change of the momenta that keeps the miss at zero."""
+    require_small_jacobian(
+        inputs.pair.source.shape,
+        "The derivative of the momenta, and so of a warp or of a penalised energy,",
+        "Differentiate the energy or the distance of a match without penalty, or shoot.",
+    )
     p, control = _start_momenta(inputs, solution), solution.outcome.control
 
     def miss(changed: Inputs) -> Array:
@@ -115,10 +120,11 @@ def _action_change(inputs: Inputs, change: Inputs, solution: Solution) -> Array:
         return total
 
     zeros = jax.tree.map(jnp.zeros_like, eqx.filter(inputs.system, eqx.is_inexact_array))
-    phase = Phase(pose(inputs, Method()).source, start, sensitivity=zeros)
+    problem = pose(inputs, Method())
+    phase = Phase(problem.source, start, sensitivity=zeros)
     control = solution.outcome.control
     control = control._replace(accuracy=SENSITIVITY_ROUGHNESS * control.accuracy)
-    integrals = flow(inputs.system, phase, jnp.ones_like(total), Method(), control)[0].sensitivity
+    integrals = problem.flow(phase, jnp.ones_like(total), control)[0].sensitivity
     products = jax.tree.map(
         lambda d, integral: None if d is None or integral is None else jnp.sum(d * integral),
         change.system,

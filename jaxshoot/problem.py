@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxshoot import gram
 from jaxshoot.chunks import map_chunks
+from jaxshoot.errors import InputError
 from jaxshoot.flow import Phase, flow
 from jaxshoot.inputs import Inputs
 from jaxshoot.particle_system import ParticleSystem
@@ -16,6 +17,11 @@ from jaxshoot.stepping import Method, StepControl
 
 # The columns of the Jacobian that are integrated at once, which bounds the memory.
 BLOCK = 512
+# The most unknowns, N·d, for a Jacobian. The Hessian that it needs then takes 2 GB in float64.
+LARGEST_JACOBIAN = 8192
+WITHOUT_JACOBIAN = "Use the default solver, Auto, or Anderson: they need no dense matrix."
+# The RMS error that a multipole sum may make in the velocities, as a share of a time step's.
+SUM_ERROR = 0.3
 
 
 class Shot(NamedTuple):
@@ -52,23 +58,30 @@ class Problem(NamedTuple):
         """The mean of K over weighted shapes, plus σ² or 1/w: how the miss answers the momenta."""
         return gram.factor(self.system, shapes, self.active, self.penalty)
 
+    def flow(
+        self, start: Phase, t: Array, control: StepControl, forward_mode_only: bool = False
+    ) -> tuple[Phase, Array]:
+        """With sums that are as accurate as the time steps."""
+        system = self.system.summed_within(SUM_ERROR * control.accuracy)
+        return flow(system, start, t, self.method, control, forward_mode_only)
+
     def shoot(self, momenta: Array, control: StepControl, forward_mode_only: bool = True) -> Shot:
         start = Phase(self.source, self.masked(momenta))
         one = jnp.ones((), momenta.dtype)
-        end, steps = flow(self.system, start, one, self.method, control, forward_mode_only)
+        end, steps = self.flow(start, one, control, forward_mode_only)
         miss = self.target - end.q - (0 if self.penalty is None else end.p / self.penalty)
         return Shot(start.p, self.masked(miss), end, control, steps)
 
     def jacobian(self, momenta: Array, control: StepControl) -> Array:
         """Dφ = -∂miss/∂momenta, of shape (Nd, Nd), with the identity for inactive landmarks."""
-
+        require_small_jacobian(momenta.shape, "This solver", WITHOUT_JACOBIAN)
         count, dim = momenta.shape
         size, one = momenta.size, jnp.ones((), momenta.dtype)
 
         def columns(indices: Array) -> Array:
             nudges = jax.nn.one_hot(size + indices, 2 * size, dtype=momenta.dtype).T
             start = Phase(self.source, self.masked(momenta), variations=nudges)
-            end = flow(self.system, start, one, self.method, control)[0]
+            end = self.flow(start, one, control)[0]
             dq, dp = jnp.split(cast(Array, end.variations), 2)
             return (dq if self.penalty is None else dq + dp / self.penalty).T
 
@@ -87,7 +100,7 @@ class Problem(NamedTuple):
 
         def start_position(q: Array, p: Array) -> Array:
             back = -jnp.ones((), q.dtype)
-            return flow(self.system, Phase(q, p), back, self.method, shot.control, True)[0].q
+            return self.flow(Phase(q, p), back, shot.control, True)[0].q
 
         by_momenta = jnp.zeros_like(weights) if self.penalty is None else weights / self.penalty
         change = jax.jvp(start_position, (shot.end.q, shot.end.p), (by_momenta, -weights))[1]
@@ -95,6 +108,15 @@ class Problem(NamedTuple):
 
     def masked(self, rows: Array) -> Array:
         return jnp.where(self.active[:, None], rows, 0)
+
+
+def require_small_jacobian(shape: tuple[int, ...], user: str, remedy: str) -> None:
+    count, dim = shape
+    if count * dim > LARGEST_JACOBIAN:
+        raise InputError(
+            f"{user} needs the dense Jacobian, which for {count:,} landmarks in {dim}-D has "
+            f"{count * dim:,} rows and columns, and the limit is {LARGEST_JACOBIAN:,}. {remedy}"
+        )
 
 
 def pose(inputs: Inputs, method: Method) -> Problem:
@@ -105,5 +127,6 @@ def pose(inputs: Inputs, method: Method) -> Problem:
         jnp.where(active[:, None], shape, shape[jnp.argmax(active)][None])
         for shape in (pair.source, pair.target)
     )
+    system = system.ordered_for(source, target)
     source_gram = gram.factor(system, [(1, source)], active, penalty)
     return Problem(system, source, target, penalty, active, pair.extent, method, source_gram)

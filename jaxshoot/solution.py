@@ -7,11 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxshoot import gram
 from jaxshoot.inputs import Inputs
 from jaxshoot.landmarks import gathered, shared
 from jaxshoot.problem import Problem, pose
 from jaxshoot.solvers import auto, loop
 from jaxshoot.solvers.loop import Outcome, Progress, Settings
+from jaxshoot.solvers.verification import FINAL_SUM_ERROR
 from jaxshoot.status import RUNNING, Status
 from jaxshoot.stepping import Method
 from jaxshoot.trees import constant, is_traced
@@ -34,7 +36,7 @@ def solve(inputs: Inputs, settings: Settings, guess: Array, history_length: int)
 
 def conclude(inputs: Inputs, settings: Settings, solution: Solution) -> Solution:
     """What follows the first stage. Outside `jit`, only the parts that are needed compile."""
-    if isinstance(settings.solver, auto.Auto):
+    if isinstance(settings.solver, auto.Auto) and auto.can_rescue(settings, len(solution.momenta)):
         wanted = solution.wants_rescue
         if is_traced(wanted) or wanted:
             solution = _rescue(inputs, settings, solution)
@@ -112,13 +114,13 @@ def _rescue(inputs: Inputs, settings: Settings, first: Solution) -> Solution:
 @eqx.filter_jit
 def _explain(inputs: Inputs, outcome: Outcome) -> Outcome:
     """Name a singular K as the cause of a failure. Apart, so that a success does not compile it."""
-    singular = pose(inputs, Method()).source_gram.is_singular()
+    singular = gram.is_singular(pose(inputs, Method()).source_gram, len(outcome.momenta))
     singular &= jnp.isin(outcome.status, jnp.array(UNEXPLAINED, jnp.int32))
     return outcome._replace(status=jnp.where(singular, Status.SINGULAR.value, outcome.status))
 
 
 def _report(inputs: Inputs, problem: Problem, outcome: Outcome, wants_rescue: Array) -> Solution:
-    system = inputs.system
+    system = problem.system.summed_within(FINAL_SUM_ERROR * outcome.control.accuracy)
     if system.sigma2 is not None:
         # Tied landmarks move by their total momentum. Any difference would part them.
         ties = cast(Array, system.ties)
