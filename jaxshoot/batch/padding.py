@@ -5,13 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxshoot.batch.job import Finished, Job, Stream
+from jaxshoot.gram import LARGEST_DENSE
 from jaxshoot.solvers import auto
+from jaxshoot.summation.choice import LARGEST_DIRECT
 
 
 def by_size(job: Job, indices: np.ndarray, run: Callable[[Job, np.ndarray], Stream]) -> Stream:
     """Padding must not carry a pair past a size at which the solver would treat it otherwise."""
     full, dim = job.shape
-    limits = sorted((auto.LARGEST_NEWTON // dim, auto.LARGEST_DOUBTED, auto.LARGEST_RESCUED))
+    of_rescue = auto.LARGEST_NEWTON // dim, auto.LARGEST_DOUBTED, auto.LARGEST_RESCUED
+    limits = sorted((*of_rescue, LARGEST_DENSE, LARGEST_DIRECT.get(dim, full)))
     counts = job.sources.counts[job.rows]
     counts = np.where(counts == job.targets.counts[job.columns], counts, 0)
     # A pair that is invalid anyway goes along with the smallest.
