@@ -11,8 +11,10 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxshoot.checks import as_shape
 from jaxshoot.errors import ConvergenceWarning, InputError
 from jaxshoot.matching import match
+from jaxshoot.problem import LARGEST_JACOBIAN
 from jaxshoot.result import Match, cut_short, true_miss
 from jaxshoot.solvers.anderson import Anderson
 from jaxshoot.solvers.auto import Auto
@@ -79,11 +81,14 @@ def compare(
 ) -> Comparison:
     """Run `match` with each solver, and measure it.
 
-    `solvers` is a list, or a dictionary by name; by default, one of each kind. The options are
-    those of `match`. A solver that fails shows that in its row, and gives no warning.
+    `solvers` is a list, or a dictionary by name; by default, one of each kind that can take
+    this many landmarks. The options are those of `match`. A solver that fails shows that in its
+    row, and gives no warning.
     """
     if solvers is None:
         solvers = [Feedback(), Anderson(), Newton(), Gradient(), Auto()]
+        if as_shape("source", source).size > LARGEST_JACOBIAN:
+            solvers = [solver for solver in solvers if not isinstance(solver, Newton)]
     if not isinstance(solvers, Iterable) or "solver" in options:
         raise InputError("Give the solvers as a list, such as solvers=[Feedback(0.5), Newton()].")
     named = dict(solvers) if isinstance(solvers, Mapping) else _by_name(list(solvers))

@@ -14,12 +14,12 @@ class ConvergenceWarning(RuntimeWarning):
     """A match did not converge, or a flow broke down."""
 
 
-def warn(message: str) -> None:
-    """Give a `ConvergenceWarning` that points at the user's own line."""
+def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
+    """Give a warning that points at the user's own line."""
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxshoot", "equinox"):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

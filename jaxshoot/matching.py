@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxshoot import checks, solution, watching
+from jaxshoot import advice, checks, solution, watching
 from jaxshoot.errors import warn
 from jaxshoot.kernels.base import Conical, Kernel
 from jaxshoot.landmarks import Pair
@@ -83,8 +83,12 @@ def match(
     watched = progress and not is_traced(inputs, settings, guess)
     solve = watching.solve if watched else solution.solve
     result = Match(inputs, settings, guess, solve(inputs, settings, guess, recipe.history_length))
-    if not is_traced(result.status) and int(result.status) not in AS_ASKED:
+    if is_traced(result.status):
+        return result
+    if int(result.status) not in AS_ASKED:
         warn(f"The match did not converge (residual {result.residual:.3g}). {result.message}")
+    elif not is_traced(pair) and (doubt := advice.reversal(pair.source, pair.target)):
+        warn(doubt, UserWarning)
     return result
 
 

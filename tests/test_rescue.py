@@ -79,3 +79,10 @@ def test_a_small_penalty_is_doubted_only_for_where_the_landmarks_land(monkeypatc
     target[[0, 1]], target[5] = target[[1, 0]], np.nan
     monkeypatch.delattr(solution, "_rescue")
     assert js.match(source, target, kernel=KERNEL, penalty=0.1).converged
+
+
+def test_a_mirrored_pair_that_converges_is_warned_of():
+    source = random_pair(0)[0]
+    with pytest.warns(UserWarning, match="looks mirrored") as caught:
+        assert js.match(source, source * [1, -1], kernel=KERNEL, penalty=0.01).converged
+    assert caught[0].filename == __file__

@@ -26,9 +26,12 @@ def compare(solvers: tuple[str, ...], as_json: bool, **given: Any) -> None:
     arguments = pair.prepare(**given).arguments
     import jax
 
+    from jaxshoot.problem import LARGEST_JACOBIAN
+
     # With the cache, the compile times would depend on what was run before.
     jax.config.update("jax_enable_compilation_cache", False)
-    names = solvers or tuple(options.SOLVERS)
+    is_small = arguments["source"].size <= LARGEST_JACOBIAN
+    names = solvers or tuple(name for name in options.SOLVERS if is_small or name != "newton")
     click.echo(f"Compiling and timing {', '.join(names)}...", err=True)
     comparison = js.compare(**arguments, solvers={n: options.solver_named(n) for n in names})
     if as_json:

@@ -19,3 +19,4 @@ def configure(float32: bool = False) -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     # The summary and the exit status already say so.
     warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.filterwarnings("ignore", "One shape looks mirrored")
