@@ -1,6 +1,7 @@
 """One evaluation of both vector fields: the multipole sum against the direct one.
 
 python -m bench.multipole speed       # draws docs/images/multipole.png
+python -m bench.multipole turns
 python -m bench.multipole accuracy
 """
 
@@ -15,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxshoot as js
-from bench.timing import machine, seconds
+from bench.timing import machine, seconds, warm_medians
 from jaxshoot import gram
 from jaxshoot.io.atomic import replacing
 from jaxshoot.particle_system import ParticleSystem
@@ -93,6 +94,31 @@ def speed():
     draw(times)
 
 
+def turns():
+    """The sizes take turns, so that the machine's drift does not pass for growth."""
+    kernel, counts = js.Conical(ALPHA), (10_000, LARGEST_DIRECT, 100_000)
+    for shapes, rtol in TIMED.values():
+        runs = {}
+        for name, shape in shapes.items():
+            for count in counts:
+                q = jnp.asarray(shape(count))
+                system = ordered_for(multipole(kernel, rtol), q)
+                runs[name, count] = partial(vector_field, system, q, jnp.asarray(noise(q)))
+        # The direct sum is quickest for each pair where its tiles stay in the cache.
+        small = (1024, 2048, 4096)
+        for count in small:
+            q = jnp.asarray(shape(count))
+            runs[count] = partial(vector_field, ParticleSystem(kernel), q, jnp.asarray(noise(q)))
+        times = warm_medians(runs, rounds=5)
+        rate = min(times[count] / count**2 for count in small)
+        for name in shapes:
+            first, middle, last = (times[name, count] for count in counts)
+            print(
+                f"{name}: grows {last / first:.1f} times; {rate * LARGEST_DIRECT**2 / middle:.1f} "
+                f"times the direct sum at its best rate, {rate * 1e9:.1f} ns a pair"
+            )
+
+
 def _compiled(*arguments):
     start = time.perf_counter()
     return partial(
@@ -161,4 +187,4 @@ def accuracy(count=10_000):
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     print(machine())
-    {"speed": speed, "accuracy": accuracy}[sys.argv[1]]()
+    {"speed": speed, "turns": turns, "accuracy": accuracy}[sys.argv[1]]()

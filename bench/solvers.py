@@ -16,6 +16,7 @@ from scipy.optimize import least_squares
 import jaxshoot as js
 from bench.timing import machine, seconds
 from jaxshoot.problem import Problem, pose
+from jaxshoot.solvers.newton import JACOBIAN_ERROR
 from jaxshoot.solvers.verification import first_plan
 from jaxshoot.stepping import Method
 
@@ -43,7 +44,7 @@ def miss_and_control(problem: Problem, velocity: jax.Array) -> tuple:
 def jacobian(problem: Problem, velocity: jax.Array) -> jax.Array:
     """Of the miss by the velocity. SciPy gets the same cheap, exact Jacobian as our Newton."""
     shot, control = miss_and_control(problem, velocity)
-    rough = jnp.maximum(control.accuracy, 1e-3 * jnp.max(jnp.abs(shot.miss)))
+    rough = jnp.maximum(control.accuracy, JACOBIAN_ERROR * jnp.max(jnp.abs(shot.miss)))
     by_momenta = problem.jacobian(shot.momenta, control._replace(accuracy=rough))
     return -problem.to_momenta(by_momenta.T.reshape(len(shot.miss), -1)).reshape(by_momenta.shape).T
 
