@@ -21,7 +21,7 @@ PICTURE = Path(__file__).parents[1] / "docs" / "images" / "scaling.png"
 
 def measure(count: int) -> float:
     shapes = js.shapes.circle(count), js.shapes.tilted_ellipse(count)
-    run = partial(js.match, *shapes, kernel=js.Conical(1.0), tol=1e-3)
+    run = partial(js.match, *shapes, kernel=js.Conical(1.0), tol=1e-3, summation=js.Direct())
     match = run()
     assert match.converged
     time = np.median([seconds(run) for _ in range(15 if count <= 512 else 1)])
