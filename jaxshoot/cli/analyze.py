@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import jaxshoot as js
-from jaxshoot.cli import distances, many, options, placement, specimens
+from jaxshoot.cli import distances, many, options, placement, report, results, specimens
 from jaxshoot.cli.reading import READ_OPTIONS, Reading, collection, path_of, require_writable
 from jaxshoot.errors import InputError
 
@@ -103,7 +103,11 @@ def analyze(
     facts = _facts(found, figures, run.aligning)
     findings.write(out, f"Shape analysis of {path_of(file).name}", found, facts, notes)
     if run.as_json:
-        click.echo(json.dumps(figures | many.kernel_field(measured.job), allow_nan=False))
+        click.echo(
+            json.dumps(
+                figures | report.kernel_field(measured.job.recipe.system.kernel), allow_nan=False
+            )
+        )
     lines = [
         *(f"{name:<20}{value}" for name, value in facts),
         *notes,
@@ -173,7 +177,7 @@ def _notes(found: Study, failed_pairs: str) -> list[str]:
     notes, mean = [], found.pca.mean
     if failed_pairs:
         notes.append(
-            f"{failed_pairs}\nAll are listed in {MATCHES}/{many.RESULTS}, and are blank in "
+            f"{failed_pairs}\nAll are listed in {MATCHES}/{results.RESULTS}, and are blank in "
             f"{distances.MATRIX}. For clusters, neighbours and the map, the shortest way through "
             "other specimens stands in for each."
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from jaxshoot.cli import many, report
+from jaxshoot.cli import many, report, results
 from jaxshoot.cli.reading import Reading
 
 
@@ -36,7 +36,7 @@ def batch(sources: str, targets: str, reading: Reading, **given: Any) -> None:
     def ends(pair: int) -> tuple[str, str]:
         return first.names[job.rows[pair]], second.names[job.columns[pair]]
 
-    many.write_results(run.out, table, map(ends, range(job.size)))
+    results.write_results(run.out, table, map(ends, range(job.size)))
     arrays = {"momenta.npy": table["momenta"]}
     if run.aligning is not None:
         arrays |= {"aligned-sources.npy": stacks[0].points, "aligned-targets.npy": stacks[1].points}
@@ -46,7 +46,9 @@ def batch(sources: str, targets: str, reading: Reading, **given: Any) -> None:
     if run.as_json:
         names = zip(*map(ends, range(job.size)), strict=True)
         fields: dict[str, Any] = dict(zip(("source", "target"), names, strict=True))
-        fields |= {name: report.finite(c.tolist()) for name, c in many.columns(table).items()}
-        click.echo(json.dumps(fields | many.kernel_field(job), allow_nan=False))
+        fields |= {name: report.finite(c.tolist()) for name, c in results.columns(table).items()}
+        click.echo(
+            json.dumps(fields | report.kernel_field(job.recipe.system.kernel), allow_nan=False)
+        )
     summary = failures(table["status"], lambda pair: " to ".join(ends(pair)))
-    many.finish(run, job, summary, (many.RESULTS, *arrays))
+    results.finish(run, job, summary, (results.RESULTS, *arrays))

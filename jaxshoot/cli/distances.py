@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from jaxshoot.cli import many, report
+from jaxshoot.cli import many, report, results
 from jaxshoot.cli.reading import Reading
 from jaxshoot.errors import InputError
 
@@ -42,8 +42,10 @@ def distances(shapes: str, others: str | None, reading: Reading, **given: Any) -
         fields: dict[str, Any] = {"rows": list(sides[0].names), "columns": list(sides[-1].names)}
         for name in ("distances", "converged", "status"):
             fields[name] = report.finite(getattr(matrix, name).tolist())
-        click.echo(json.dumps(fields | many.kernel_field(job), allow_nan=False))
-    many.finish(run, job, failures, (MATRIX, many.RESULTS))
+        click.echo(
+            json.dumps(fields | report.kernel_field(job.recipe.system.kernel), allow_nan=False)
+        )
+    results.finish(run, job, failures, (MATRIX, results.RESULTS))
 
 
 class Measured(NamedTuple):
@@ -68,7 +70,7 @@ def measure(run: many.Run, sides: Sequence[many.Named]) -> Measured:
     def ends(pair: int) -> tuple[str, str]:
         return names[job.rows[pair]], names[job.columns[pair]]
 
-    many.write_results(run.out, table, map(ends, range(job.size)))
+    results.write_results(run.out, table, map(ends, range(job.size)))
     matrix = assemble(job, first, second, table["status"], table["hamiltonian"])
     return Measured(run, job, matrix, failures(table["status"], lambda k: " to ".join(ends(k))))
 
@@ -76,5 +78,7 @@ def measure(run: many.Run, sides: Sequence[many.Named]) -> Measured:
 def write_matrix(path: Path, matrix: Any, rows: Sequence[str], columns: Sequence[str]) -> None:
     from jaxshoot.io.spreadsheet import write_rows
 
-    body = ([name, *map(many.blank, row.tolist())] for name, row in zip(rows, matrix, strict=True))
+    body = (
+        [name, *map(results.blank, row.tolist())] for name, row in zip(rows, matrix, strict=True)
+    )
     write_rows(path, chain([["", *columns]], body))

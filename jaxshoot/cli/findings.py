@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from jaxshoot.analysis.study import Study
 from jaxshoot.cli import page
-from jaxshoot.cli.many import blank
+from jaxshoot.cli.results import blank
 from jaxshoot.io.atomic import replacing
 from jaxshoot.io.spreadsheet import write_rows
 from jaxshoot.plot import collection

@@ -1,4 +1,4 @@
-"""What the verbs that match many pairs share: their shapes, their run and their table."""
+"""What the verbs that match many pairs share: their options, their shapes and their run."""
 
 from __future__ import annotations
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 INTERRUPTED = 130
 GO_ON = "What was saved is kept in {}. Run the same command to go on."
-RESULTS = "results.csv"
 OUT_OPTION = click.option(
     "-o",
     "--out",
@@ -182,55 +181,3 @@ def interruptible(folder: Path) -> Iterator[None]:
         click.echo(f"\nStopped. {GO_ON.format(folder)}", err=True)
         # A plain exit would wait for the matches that other threads are in the middle of.
         os._exit(INTERRUPTED)
-
-
-def columns(table: Table) -> Table:
-    """The fields of `Match`. A pair that failed has no distance, so that none is used unawares."""
-    import numpy as np
-
-    from jaxshoot.status import Status
-
-    converged = table["status"] == Status.CONVERGED
-    energy = np.where(converged, 2 * table["hamiltonian"], np.nan)
-    derived = {"converged": converged, "distance": np.sqrt(energy), "energy": energy}
-    kept = ("status", "residual", "tol", "iterations", "shots", "route")
-    return derived | {name: table[name] for name in kept}
-
-
-def write_results(folder: Path, table: Table, ends: Iterator[tuple[str, str]]) -> None:
-    from jaxshoot.io.spreadsheet import write_rows
-    from jaxshoot.status import Route, Status
-
-    fields = columns(table)
-
-    def rows() -> Iterator[list[Any]]:
-        yield ["source", "target", *fields]
-        for names, values in zip(ends, zip(*fields.values(), strict=True), strict=True):
-            row = {name: blank(value.item()) for name, value in zip(fields, values, strict=True)}
-            row |= {"status": Status(row["status"]).name, "route": Route(row["route"]).name}
-            yield [*names, *row.values()]
-
-    write_rows(folder / RESULTS, rows())
-
-
-def blank(value: Any) -> Any:
-    """An empty cell for NaN."""
-    return value if value == value else None
-
-
-def kernel_field(job: Job) -> dict[str, Any]:
-    kernel: Any = job.recipe.system.kernel
-    fields = {"name": type(kernel).__name__.lower(), "alpha": float(kernel.alpha)}
-    return {"kernel": fields | ({"order": kernel.order} if hasattr(kernel, "order") else {})}
-
-
-def finish(run: Run, job: Job, failures: str, files: Sequence[str]) -> None:
-    """Sum the run up, and exit with status 1 if any match failed."""
-    lines = [
-        failures or f"All {job.size} matches converged.",
-        f"Kernel: {job.recipe.system.kernel}",
-    ]
-    lines.append(f"Saved {', '.join(str(run.out / name) for name in files)}")
-    click.echo("\n".join(lines), err=run.as_json)
-    if failures:
-        raise click.exceptions.Exit(1)

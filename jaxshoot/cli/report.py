@@ -56,16 +56,18 @@ def report(match: Match, as_json: bool, picture: Path | None, *extras: Extra) ->
 
 
 def json_fields(match: Match) -> dict[str, Any]:
-    kernel: Any = match.kernel
     fields = {name: finite(getattr(match, name).tolist()) for name in JSON_FIELDS}
     fields["history"] = finite(match.history.tolist()[: int(match.iterations) + 1])
-    fields["kernel"] = {"name": type(kernel).__name__.lower(), "alpha": float(kernel.alpha)}
-    if hasattr(kernel, "order"):
-        fields["kernel"]["order"] = kernel.order
+    fields |= kernel_field(match.kernel)
     if match.penalty is not None:
         fields["miss"] = finite(match.miss.tolist())
     fields["message"] = match.message
     return fields
+
+
+def kernel_field(kernel: Any) -> dict[str, Any]:
+    fields = {"name": type(kernel).__name__.lower(), "alpha": float(kernel.alpha)}
+    return {"kernel": fields | ({"order": kernel.order} if hasattr(kernel, "order") else {})}
 
 
 def finite(value: Any) -> Any:
