@@ -25,9 +25,10 @@ SOURCES, TARGETS = np.stack([random_pair(seed) for seed in range(101)], axis=1)
 BATCH = ("batch", "a.npy", "b.npy")
 # The command line, made to wait once it has saved a chunk, so that a signal finds it midway.
 WAITING = """
-import time
+import signal, time
 from jaxshoot.batch import journal
 from jaxshoot.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts out deaf to it
 journal.SAVE_EVERY, rows, seen = (0, 0), journal._rows, []
 def slowly(*arguments):
     time.sleep(100 * len(seen))
