@@ -106,9 +106,17 @@ def _root(squares: Any) -> Any:
     return xp.where(squares > 0, xp.sqrt(xp.where(squares > 0, squares, 1)), 0)
 
 
+def _surely_distinct(points: np.ndarray) -> bool:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool((np.diff(np.sort(points[..., 0] + np.pi * points[..., -1])) > 0).all())
+
+
 def first_equal_rows(points: Any, among: Any) -> Any:
     """For each row in `among`, the first such row that equals it; for any other, itself."""
     xp = namespace(points, among)
+    if xp is np and _surely_distinct(points):
+        # Nearly always no two rows are equal, and this shows it in a fraction of the time.
+        return np.zeros(among.shape, np.int32) + np.arange(among.shape[-1], dtype=np.int32)
     along = partial(xp.take_along_axis, axis=-1)
     keys = (*xp.moveaxis(xp.where(among[..., None], points, 0), -1, 0), among)
     order = xp.lexsort(keys)
