@@ -114,7 +114,7 @@ def _surely_distinct(points: np.ndarray) -> bool:
 def first_equal_rows(points: Any, among: Any) -> Any:
     """For each row in `among`, the first such row that equals it; for any other, itself."""
     xp = namespace(points, among)
-    if xp is np and _surely_distinct(points):
+    if xp is np and _surely_distinct(np.asarray(points)):
         # Nearly always no two rows are equal, and this shows it in a fraction of the time.
         return np.zeros(among.shape, np.int32) + np.arange(among.shape[-1], dtype=np.int32)
     along = partial(xp.take_along_axis, axis=-1)
