@@ -3,19 +3,22 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+import diffrax
 import jax
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxshoot.checks import as_shape
 from jaxshoot.errors import ConvergenceWarning, InputError
 from jaxshoot.matching import match
 from jaxshoot.problem import LARGEST_JACOBIAN
-from jaxshoot.result import Match, cut_short, true_miss
+from jaxshoot.result import Match
+from jaxshoot.solution import Solution, solve
 from jaxshoot.solvers.anderson import Anderson
 from jaxshoot.solvers.auto import Auto
 from jaxshoot.solvers.base import Solver
@@ -23,6 +26,7 @@ from jaxshoot.solvers.feedback import Feedback
 from jaxshoot.solvers.gradient import Gradient
 from jaxshoot.solvers.newton import Newton
 from jaxshoot.status import Status
+from jaxshoot.stepping import Method
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,10 +123,28 @@ def _measure(name: str, run: Callable[[], Match]) -> Row:
     count = int(result.iterations)
     stops = np.unique(np.linspace(0, count, CHECKPOINTS, endpoint=False).astype(int))
     stops = stops[stops < count]
-    elapsed = [min(warm, _seconds(partial(cut_short, result, stop))) for stop in stops]
+    elapsed = [min(warm, _seconds(partial(_cut_short, result, stop))) for stop in stops]
     known = np.maximum.accumulate([*elapsed, warm])
     times = np.interp(np.arange(count + 1), [*stops, count], known)
-    return Row(name, result, max(first - warm, 0), warm, true_miss(result), times)
+    return Row(name, result, max(first - warm, 0), warm, _true_miss(result), times)
+
+
+def _cut_short(match: Match, iterations: int) -> Solution:
+    """Solve again with a lower cap, and without compiling."""
+    settings = match._settings._replace(max_iterations=cast(Array, np.int32(iterations)))
+    return solve(match._inputs, settings, match._guess, len(match.history))
+
+
+def _true_miss(match: Match) -> float:
+    """The residual once more, from a finer integration by another method."""
+    geodesic, pair = match._geodesic, match._inputs.pair
+    finest = np.finfo(pair.extent.dtype).eps * pair.extent
+    accuracy = np.maximum(geodesic.accuracy / 10, finest)
+    geodesic = replace(geodesic, method=Method(diffrax.Dopri8()), accuracy=accuracy)
+    miss = np.asarray(match._miss_along(geodesic))
+    if match.penalty is not None:
+        miss = miss - np.asarray(geodesic.momenta_at(1) / match.penalty)
+    return float(np.abs(miss[pair.matched]).max())
 
 
 def _seconds(run: Callable[[], object]) -> float:

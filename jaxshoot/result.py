@@ -4,9 +4,8 @@ import dataclasses
 import os
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from typing import Any, cast
+from typing import Any
 
-import diffrax
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -19,11 +18,10 @@ from jaxshoot.errors import unwarned
 from jaxshoot.geodesic import Geodesic
 from jaxshoot.inputs import Inputs
 from jaxshoot.kernels.base import Kernel
-from jaxshoot.solution import Solution, solve
+from jaxshoot.solution import Solution
 from jaxshoot.solvers.loop import Settings
 from jaxshoot.solvers.verification import FINAL_SUM_ERROR
 from jaxshoot.status import Route, Status
-from jaxshoot.stepping import Method
 from jaxshoot.trees import is_traced, take
 
 # The failures that the way the shapes lie can cause.
@@ -111,7 +109,7 @@ class Match(eqx.Module):
     @property
     def miss(self) -> Array:
         """target - at(1), which a penalty leaves above tol. NaN for missing landmarks."""
-        return self._each(lambda one: _miss(one, one._geodesic))
+        return self._each(lambda one: one._miss_along(one._geodesic))
 
     @property
     def iterations(self) -> Array:
@@ -224,6 +222,12 @@ class Match(eqx.Module):
         system = inputs.system.summed_within(FINAL_SUM_ERROR * accuracy)
         return Geodesic(system, source, self.momenta, centre, inputs.leaders(), accuracy)
 
+    def _miss_along(self, geodesic: Geodesic) -> Array:
+        """Measured from the centre, so that nothing is lost far from the origin."""
+        pair = self._inputs.pair
+        end = dataclasses.replace(geodesic, centre=0 * pair.centre).positions(1)
+        return jnp.where(pair.matched[:, None], pair.target - end, jnp.nan)
+
     def _uncentred(self, shape: Array) -> Array:
         return jnp.asarray(shape + self._inputs.pair.centre[..., None, :])
 
@@ -251,28 +255,3 @@ class Match(eqx.Module):
             rows["message"] = self.message
         lines = (f"  {name:<11}{value}" for name, value in rows.items())
         return "\n".join([f"Match: {landmarks}, {outcome}", *lines])
-
-
-def _miss(match: Match, geodesic: Geodesic) -> Array:
-    """Measured from the centre, so that nothing is lost far from the origin."""
-    pair = match._inputs.pair
-    end = dataclasses.replace(geodesic, centre=0 * pair.centre).positions(1)
-    return jnp.where(pair.matched[:, None], pair.target - end, jnp.nan)
-
-
-def cut_short(match: Match, iterations: int) -> Solution:
-    """Solve again with a lower cap, and without compiling."""
-    settings = match._settings._replace(max_iterations=cast(Array, np.int32(iterations)))
-    return solve(match._inputs, settings, match._guess, len(match.history))
-
-
-def true_miss(match: Match) -> float:
-    """The residual once more, from a finer integration by another method."""
-    geodesic, pair = match._geodesic, match._inputs.pair
-    finest = np.finfo(pair.extent.dtype).eps * pair.extent
-    accuracy = np.maximum(geodesic.accuracy / 10, finest)
-    geodesic = dataclasses.replace(geodesic, method=Method(diffrax.Dopri8()), accuracy=accuracy)
-    miss = np.asarray(_miss(match, geodesic))
-    if match.penalty is not None:
-        miss = miss - np.asarray(geodesic.momenta_at(1) / match.penalty)
-    return float(np.abs(miss[pair.matched]).max())

@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 
@@ -22,7 +20,7 @@ def test_the_table_and_the_plot_show_each_solver():
         assert len(row.times) == row.match.iterations + 1 and (np.diff(row.times) >= 0).all()
 
     figure = comparison.plot()
-    figure.savefig(io.BytesIO())
+    assert figure._repr_png_().startswith(b"\x89PNG")
     for ax in figure.axes:
         assert ax.lines[1].get_ydata()[-1] == comparison.rows[1].match.residual
 

@@ -1,5 +1,6 @@
 """How the residual fell, for one match or for several solvers."""
 
+import io
 from itertools import cycle
 from typing import Any
 
@@ -37,9 +38,17 @@ def history(match: Match, *, label: str | None = None, ax: Axes | None = None) -
     return on
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` only once pyplot has drawn something."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def convergence(curves: dict[str, tuple[Any, Any]], tol: float) -> Figure:
     """Each named history, given as (seconds, residuals), against the iterations and the time."""
-    figure = Figure(figsize=(9, 4), layout="constrained")
+    figure = _NotebookFigure(figsize=(9, 4), layout="constrained")
     by_count, by_time = figure.subplots(1, 2, sharey=True)
     styles = zip(cycle(CURVES), cycle(DASHES))
     for (name, (seconds, residuals)), (colour, dash) in zip(curves.items(), styles, strict=False):
