@@ -78,6 +78,17 @@ def as_pair(source: Any, target: Any) -> Pair:
     return pair
 
 
+def fault(source: Any, target: Any, exact: bool) -> str:
+    """Why `match` would refuse these shapes. Empty if it would not."""
+    try:
+        pair = as_pair(as_shape("source", source), as_shape("target", target))
+        if exact:
+            require_same_coincidences(pair)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
 def require_whole_rows(name: str, array: Any) -> None:
     """Each row is finite, or is all NaN, which marks it as missing."""
     if is_traced(array) or np.isfinite(array).all():

@@ -33,10 +33,17 @@ class Status(IntEnum):
 
 # The endings that call for no warning.
 AS_ASKED = (Status.CONVERGED, Status.VELOCITY_SETTLED)
+# Those of input for which `match` raises, if it can.
+REFUSED = (Status.INVALID_INPUT, Status.COINCIDENT)
 
 
-def failures(statuses: np.ndarray, name: Callable[[int], str]) -> str:
-    """Which matches of a batch failed, and why. Empty if none did."""
+def failures(
+    statuses: np.ndarray, name: Callable[[int], str], fault: Callable[[int], str] = lambda _: ""
+) -> str:
+    """Which matches of a batch failed, and why. Empty if none did.
+
+    `fault` gives the error that `match` would raise for a pair, which says more than its status.
+    """
     failed = ~np.isin(statuses, AS_ASKED)
     if not failed.any():
         return ""
@@ -45,7 +52,12 @@ def failures(statuses: np.ndarray, name: Callable[[int], str]) -> str:
         which = np.flatnonzero(statuses == status)
         named = "; ".join(name(int(k)) for k in which[:NAMED_FAILURES])
         more = f" and {len(which) - NAMED_FAILURES} more" * (len(which) > NAMED_FAILURES)
-        lines += [f"{status.name}: {named}{more}.", f"  {status.message}"]
+        lines.append(f"{status.name}: {named}{more}.")
+        first = fault(int(which[0])) if status in REFUSED else ""
+        if not first or len(which) > 1:
+            lines.append(f"  {status.message}")
+        if first:
+            lines.append(f"  {'The first: ' * (len(which) > 1)}{first}")
     return "\n".join(lines)
 
 

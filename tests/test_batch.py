@@ -59,6 +59,8 @@ def test_a_bad_pair_gets_its_own_status_and_changes_no_other(batch):
     with pytest.warns(js.ConvergenceWarning, match="6 of 12") as caught:
         matches = batch(sources, targets, kernel=KERNEL)
     assert len(caught) == 1 and "COINCIDENT: pair 6." in str(caught[0].message)
+    assert "The first: target is infinite in row 0" in str(caught[0].message)
+    assert "rows 0, 1 coincide in the source" in str(caught[0].message)
     names = [js.Status(status).name for status in matches.status[1:7]]
     assert names == [*["INVALID_INPUT"] * 5, "COINCIDENT"]
     assert np.isnan(matches.distance[1:7]).all()

@@ -87,6 +87,7 @@ def test_distances_of_a_folder_name_the_failures_and_keep_names_as_text(run):
     result = run("distances", "shapes", "--out", "out", "--alpha", "0.8")
     assert result.exit_code == 1 and result.stderr == ""
     assert "2 of 3" in result.stdout and "INVALID_INPUT: =1+1.npy to c.npy; b.npy" in result.stdout
+    assert "source has 12 landmarks" in result.stdout and "target has 7" in result.stdout
     first = rows("out/distances.csv")[0]
     assert (first[""], first["'=1+1.npy"], first["c.npy"]) == ("'=1+1.npy", "0.0", "")
     assert_allclose(float(first["b.npy"]), js.match(*SOURCES[:2], kernel=js.Conical(0.8)).distance)

@@ -14,7 +14,7 @@ from jaxshoot.analysis.references import require_landing
 from jaxshoot.batch.job import default_alpha
 from jaxshoot.batch.matches import match_batch
 from jaxshoot.batch.stacks import as_stack, sizes
-from jaxshoot.checks import working_dtype
+from jaxshoot.checks import fault, working_dtype
 from jaxshoot.errors import InputError, unwarned, warn
 from jaxshoot.kernels.base import Conical, Kernel
 from jaxshoot.parameters import as_count
@@ -71,7 +71,7 @@ def mean(
         raise InputError("No shape can be used: each is empty, infinite or has partly NaN rows.")
     options |= {"kernel": Conical(default_alpha(stack)) if kernel is None else kernel}
     guess, shape = options.pop("initial_momenta", None), average(points[valid]).astype(points.dtype)
-    if not (options.get("penalty") or options.get("sigma2")):
+    if exact := not (options.get("penalty") or options.get("sigma2")):
         usable = np.where(valid[:, None, None], points, np.nan)
         if split := find_split(usable, dtype, getattr(options["kernel"], "alpha", None)):
             raise InputError(
@@ -92,7 +92,8 @@ def mean(
         shape, guess = _moved(shape, matches, gain)
 
     result = Mean(shape, matches, np.array(history), options)
-    if summary := failures(np.asarray(matches.status), "shape {}".format):
+    statuses = np.asarray(matches.status)
+    if summary := failures(statuses, "shape {}".format, lambda k: fault(shape, points[k], exact)):
         warn(f"The shapes whose match from the mean failed were left out of it. {summary}")
     if history[-1] > BALANCED:
         warn(

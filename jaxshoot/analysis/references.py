@@ -147,6 +147,10 @@ def _energies(
     schedule, options = split_options(options)
     job = as_job(sources, targets, rows, columns, None, kernel, **options)
     status, hamiltonian = schedule.hamiltonians(job)
-    if summary := failures(status, lambda k: f"{names[0][rows[k]]} to {names[1][columns[k]]}"):
+
+    def name(pair: int) -> str:
+        return f"{names[0][rows[pair]]} to {names[1][columns[pair]]}"
+
+    if summary := failures(status, name, job.fault):
         warn(f"The energies of the matches that failed are NaN. {summary}")
     return np.where(np.isin(status, AS_ASKED), 2 * hamiltonian, np.nan)

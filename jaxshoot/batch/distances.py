@@ -59,7 +59,11 @@ def distance_matrix(
     second = None if others is None else as_stack("others", others)
     job = matrix_job(first, second, initial_momenta, **options)
     status, hamiltonian = plan.hamiltonians(job)
-    if summary := failures(status, lambda k: "({}, {})".format(*cells(job, first, second, k))):
+
+    def name(pair: int) -> str:
+        return "({}, {})".format(*cells(job, first, second, pair))
+
+    if summary := failures(status, name, job.fault):
         warn(summary)
     return assemble(job, first, second, status, hamiltonian)
 

@@ -71,6 +71,13 @@ class Job(NamedTuple):
         guess = self.guesses[indices] if self.guesses.ndim == 3 else self.guesses
         return Work(*self.recipe.applied_to(pair), np.broadcast_to(guess, source.shape))
 
+    def fault(self, index: int) -> str:
+        """Why `match` would refuse that pair. Empty if it would not."""
+        ends = (self.sources, self.rows[index]), (self.targets, self.columns[index])
+        source, target = (stack.points[k, : stack.counts[k]] for stack, k in ends)
+        exact = self.recipe.penalty is None and self.recipe.system.sigma2 is None
+        return checks.fault(source, target, exact)
+
     def fingerprint(self) -> str:
         """For processes that run the same code. It need not survive a new release."""
         options = jax.tree.leaves(eqx.filter(self.recipe, eqx.is_array))

@@ -53,7 +53,7 @@ def match_batch(
     chunks = np.split(np.arange(job.size), range(PREPARED_AT_ONCE, job.size, PREPARED_AT_ONCE))
     pair = _collected(job.size, ((chunk, job.work(chunk).inputs.pair) for chunk in chunks))
     guess: Any = np.broadcast_to(job.guesses, pair.source.shape)
-    if summary := failures(solutions.outcome.status, "pair {}".format):
+    if summary := failures(solutions.outcome.status, "pair {}".format, job.fault):
         warn(summary)
     inputs, settings = job.recipe.applied_to(pair)
     # With the axis on this last leaf too, `jax.vmap` can map over the batch.

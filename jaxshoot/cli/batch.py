@@ -50,5 +50,5 @@ def batch(sources: str, targets: str, reading: Reading, **given: Any) -> None:
         click.echo(
             json.dumps(fields | report.kernel_field(job.recipe.system.kernel), allow_nan=False)
         )
-    summary = failures(table["status"], lambda pair: " to ".join(ends(pair)))
+    summary = failures(table["status"], lambda pair: " to ".join(ends(pair)), job.fault)
     results.finish(run, job, summary, (results.RESULTS, *arrays))

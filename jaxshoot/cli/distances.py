@@ -72,7 +72,8 @@ def measure(run: many.Run, sides: Sequence[many.Named]) -> Measured:
 
     results.write_results(run.out, table, map(ends, range(job.size)))
     matrix = assemble(job, first, second, table["status"], table["hamiltonian"])
-    return Measured(run, job, matrix, failures(table["status"], lambda k: " to ".join(ends(k))))
+    summary = failures(table["status"], lambda pair: " to ".join(ends(pair)), job.fault)
+    return Measured(run, job, matrix, summary)
 
 
 def write_matrix(path: Path, matrix: Any, rows: Sequence[str], columns: Sequence[str]) -> None:
