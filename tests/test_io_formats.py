@@ -1,6 +1,7 @@
 """Each format: what it holds, the forms it comes in, and how it breaks."""
 
 import io
+import json
 import re
 import subprocess
 import sys
@@ -96,6 +97,18 @@ def test_markups_can_be_read_into_lps(name):
     found = read(FOLDER / name, space="LPS")
     assert found.space == "LPS"
     assert_array_equal(found.points, SKULLS[1:2] * [-1, -1, 1])
+
+
+def test_lists_of_markups_are_lined_up_by_label_and_other_units_are_named(tmp_path):
+    def markup(labels, units):
+        points = [{"label": label, "position": [ord(label), 0, 0]} for label in labels]
+        return {"coordinateSystem": "RAS", "coordinateUnits": units, "controlPoints": points}
+
+    lists = [markup("abc", "mm"), markup("cab", ["mm", "UCUM", "millimeter"])]
+    found = read(saved(tmp_path, json.dumps({"markups": lists})))
+    assert found.points[..., 0].tolist() == [[97, 98, 99]] * 2
+    with pytest.warns(UserWarning, match="lengths are in 'um'"):
+        read(saved(tmp_path, json.dumps({"markups": [markup("abc", "um")]})))
 
 
 def test_no_scale_is_applied_unless_all_have_one(tmp_path):

@@ -180,8 +180,40 @@ def test_groups_that_do_not_fit(tmp_path, content, column, cause):
 
 @pytest.mark.parametrize(
     "content",
-    ["id,kind\np,wolf\nq,fox\nr,wolf\n", "n,kind\n3,wolf\n1,fox\n2,wolf\n", "cat\nwolf\nfox\nwolf"],
+    [
+        "id,kind\n207,wolf\n31,fox\n45,wolf\n",
+        "id,kind\np,wolf\nq,fox\nr,wolf\n",
+        "n,kind\n3,wolf\n1,fox\n2,wolf\n",
+        "cat\nwolf\nfox\nwolf",
+    ],
 )
 def test_a_doubtful_order_is_a_warning(tmp_path, content):
     with pytest.warns(UserWarning, match="taken"):
         assert read_groups(saved(tmp_path, content), NAMES) == SPECIES
+
+
+@pytest.mark.parametrize(
+    ("names", "content"),
+    [
+        ("1 2 3", '"","ID","kind"\n"1",2,"fox"\n"2",3,"wolf"\n"3",1,"wolf"'),
+        ("0 1 2", ",catalogue,kind\n0,1,fox\n1,2,wolf\n2,0,wolf"),
+        ("1 2 3", "rank,ID,kind\n1,2.0,fox\n2,3.0,wolf\n3,1.0,wolf"),
+        ("00100 00103 00124", "ID,kind\n103,fox\n124,wolf\n100,wolf"),
+        ("a.mrk.json b.mrk.json c.mrk.json", "ID,kind\nb,fox\nc,wolf\na,wolf"),
+    ],
+)
+def test_numbered_specimens_find_their_own_rows(tmp_path, names, content):
+    assert read_groups(saved(tmp_path, content), names.split(), "kind") == SPECIES
+
+
+def test_numbers_that_fit_the_names_by_chance_are_not_trusted(tmp_path):
+    with pytest.raises(InputError, match="columns 1 and 2 both hold"):
+        read_groups(saved(tmp_path, "a,b,kind\n1,2,fox\n2,3,cat\n3,1,cat"), list("123"), "kind")
+    with pytest.warns(UserWarning, match="column 2 does not hold"):
+        read_groups(saved(tmp_path, ",ID,kind\n1,p,fox\n2,q,cat\n3,r,cat"), list("123"), "kind")
+
+
+def test_an_index_that_was_stored_as_floats_is_no_coordinate(tmp_path):
+    found = read(saved(tmp_path, "index,axis-0,axis-1\n0.0,1.5,2.5\n1.0,3.5,4.1\n2.0,5.5,7.7"))
+    assert found.points.tolist() == [[[1.5, 2.5], [3.5, 4.1], [5.5, 7.7]]]
+    assert found.landmark_names is None

@@ -117,8 +117,10 @@ def _has_coordinates(column: list[str]) -> bool:
 
 def _is_identifier(table: Grid, column: int, request: Request) -> bool:
     """The heading alone is not enough, since it may be a word of a title."""
-    values = table.columns[column]
-    if not headings.has_role(table.heading(column)) or not all(map(str.isdecimal, values)):
+    if not headings.has_role(table.heading(column)):
+        return False
+    values = list(map(numerals.without_zero_fraction, table.columns[column]))
+    if not all(map(str.isdecimal, values)):
         return False
     is_whole_header = len(table.header) >= len(table.columns)
     if is_whole_header and (grid.counts_rows(values) or specimens.is_numbering(values)):

@@ -1,22 +1,17 @@
 """The group of each specimen, from a second table."""
 
 import os
-import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from jaxshoot.errors import InputError
-from jaxshoot.io import cells, grid, headings, numerals, reader, text
-from jaxshoot.io.record import DefaultName
+from jaxshoot.io import cells, grid, group_rows, reader, text
+from jaxshoot.io.group_rows import Table
 from jaxshoot.io.request import Request
 from jaxshoot.io.spreadsheet import from_text
-from jaxshoot.io.wording import listed, quoted
-
-USUAL_HEADINGS = {*map(headings.role, ("group", "label", "class", "species", "taxon", "sex", "x"))}
-
-Table = list[tuple[str, ...]]
+from jaxshoot.io.wording import listed
 
 
 def read_groups(
@@ -35,11 +30,12 @@ def read_groups(
     path, request = Path(path), Request()
     with reader.naming(path):
         table = _table(text.lines(text.decode(reader.contents(path), request)), names)
-        key, rows = _by_name(table, names) or (None, _by_position(table, names, column))
-        header = table[0] if 0 not in rows and _may_be_header(table) else None
+        named = group_rows.by_name(table, names)
+        key, rows = named or (None, group_rows.by_position(table, names, column))
+        header = table[0] if 0 not in rows and group_rows.may_be_header(table) else None
         chosen = _column(table, header, key, rows, column, remedy)
-    if key is None:
-        _doubt_position(table, rows, chosen, names, request)
+    if key is None or _is_index([row[key] for row in table]):
+        group_rows.doubt_position(table, rows, chosen, names, request)
     for message in request.warnings:
         warnings.warn(f"{path}: {message}", stacklevel=2)
     return tuple(table[row][chosen] for row in rows)
@@ -66,100 +62,9 @@ def _table(lines: list[str], names: Sequence[str]) -> Table:
     return [tuple(map(from_text, row)) for _, row in rows]
 
 
-def _are_default(names: Sequence[str]) -> bool:
-    """Numbers that were made up for specimens. The name of a specimen's own file does count."""
-    return all(type(name) is DefaultName and name.isdigit() for name in names)
-
-
-def _loosely(name: str) -> str:
-    """A name often comes with and without its image's extension, or in another letter case."""
-    name = unicodedata.normalize("NFC", name).casefold()
-    stem, dot, end = name.rpartition(".")
-    return stem if dot and stem and end.isalpha() and 2 < len(end) < 5 else name
-
-
-def _by_name(table: Table, names: Sequence[str]) -> tuple[int, list[int]] | None:
-    """The column that holds the names, and the row of each."""
-    if len(table[0]) == 1 or _are_default(names):
-        return None
-    spellings: list[Callable[[str], str]] = [str, _loosely]
-    best: tuple[int, list[str]] = (0, list(names))
-    for spell in spellings:
-        for column in range(len(table[0])):
-            rows: dict[str, list[int]] = {}
-            for index, row in enumerate(table):
-                rows.setdefault(spell(row[column]), []).append(index)
-            absent = [name for name in names if spell(name) not in rows]
-            if not absent:
-                return column, [_only(table, rows[spell(name)], name) for name in names]
-            # Groups 0 and 1 are not the names of the specimens that happen to be called so.
-            if len(absent) < len(best[1]) and 2 * len(rows) > len(table):
-                best = column, absent
-    if len(best[1]) < len(names):
-        raise InputError(
-            f"its column {best[0] + 1} names specimens, but not {listed(best[1])}. Add a row for "
-            "each, or correct the spelling."
-        )
-    return None
-
-
-def _only(table: Table, rows: list[int], name: str) -> int:
-    if any(table[row] != table[rows[0]] for row in rows):
-        raise InputError(f"it has {len(rows)} different rows for {quoted(name)}. Keep one.")
-    return rows[0]
-
-
-def _by_position(table: Table, names: Sequence[str], column: str | int | None) -> list[int]:
-    has_header = _may_be_header(table)
-    if len(table) == len(names) + 1 and has_header:
-        return list(range(1, len(table)))
-    if len(table) == len(names) and not (has_header and _is_surely_header(table, column)):
-        return list(range(len(table)))
-    below = " below its header" if has_header else ""
-    raise InputError(
-        f"it has {len(table) - has_header} row(s){below}, for {len(names)} specimens. Give it a "
-        "header and one row for each, in their order, or a column with their names."
-    )
-
-
-def _may_be_header(table: Table) -> bool:
-    """Headings are words, and in columns whose values repeat, most do not come again."""
-    columns = [column for column in zip(*table, strict=True) if len(set(column)) < len(column)]
-    again = sum(bool(column[0]) and column[0] in column[1:] for column in columns)
-    return not any(map(numerals.is_number, table[0])) and (not again or 2 * again < len(columns))
-
-
-def _is_surely_header(table: Table, column: str | int | None) -> bool:
-    """A first label that is alone of its kind, above labels that all repeat, is a heading."""
-    if isinstance(column, str) and not column.isdecimal():
-        return True
-    counts = (Counter(values).values() for values in zip(*table[1:], strict=True))
-    return any(min(count) > 1 and sum(count) > 3 for count in counts)
-
-
-def _doubt_position(
-    table: Table, rows: list[int], chosen: int, names: Sequence[str], request: Request
-) -> None:
-    for index, column in enumerate(zip(*(table[row] for row in rows), strict=True)):
-        if index == chosen or len(set(column)) < len(column):
-            continue
-        if all(cell.isdecimal() for cell in column):
-            in_order = sorted(column, key=lambda cell: (len(cell), cell))
-            is_doubtful = grid.counts_rows(in_order) and in_order != list(column)
-        else:
-            is_doubtful = not (_are_default(names) or all(map(numerals.is_number, column)))
-        if is_doubtful:
-            request.warn(
-                f"its column {index + 1} does not hold the specimens' names, such as "
-                f"{quoted(names[0])}, so its rows were taken in order. Check that they are."
-            )
-            return
-    first, last = table[0][0], table[-1][0]
-    is_word = len(table[0]) == 1 and not numerals.is_number(last)
-    if rows[0] and is_word and headings.role(first) not in USUAL_HEADINGS:
-        request.warn(
-            f"{quoted(first)} was taken as a heading. If it is a label, there is one too many."
-        )
+def _is_index(column: list[str]) -> bool:
+    """The count that R and pandas add, which fits numbered specimens by chance."""
+    return not column[0] and grid.counts_rows(column[1:])
 
 
 def _column(

@@ -99,7 +99,8 @@ def _landmark_names(
         return None
     text = table.text(landmark)
     names = [text[row] for row in rows[0].tolist()]
-    is_counter = headings.role(table.heading(landmark)) in COUNTERS and grid.counts_rows(names)
+    counts = grid.counts_rows(list(map(numerals.without_zero_fraction, names)))
+    is_counter = counts and headings.role(table.heading(landmark)) in COUNTERS
     return None if is_counter else names
 
 

@@ -34,7 +34,7 @@ def parse(text: str, request: Request) -> Landmarks:
     if not markups:
         raise InputError("it has no control points. Place some, and save it again.")
     names = [str(markup.get("name") or "") for markup in markups]
-    shapes = []
+    shapes, labels = [], _labels(markups[0])
     for index, markup in enumerate(markups):
         owner = wording.specimen(index, names[index])
         shapes.append(_points(markup, owner, request))
@@ -43,16 +43,32 @@ def parse(text: str, request: Request) -> Landmarks:
                 f"{owner} has {len(shapes[-1])} points, but the first has {len(shapes[0])}. Save "
                 "each list of points in a file of its own."
             )
-    units = {str(markup.get("coordinateunits", "mm")) for markup in markups}
-    if len(units) > 1:
-        request.warn(f"its lists are in different units: {wording.listed(sorted(units))}.")
-    labels = [str(point.get("label") or "") for point in markups[0]["controlpoints"]]
+        rows_by_label = {label: row for row, label in enumerate(_labels(markup))}
+        if len(rows_by_label) == len(labels) and rows_by_label.keys() == set(labels):
+            shapes[-1] = shapes[-1][[rows_by_label[label] for label in labels]]
+    if (units := set(map(_unit, markups))) != {"mm"}:
+        request.warn(
+            f"its lengths are in {wording.listed(sorted(units))}. The numbers are kept as they "
+            "are, without the unit, and 3D Slicer takes markups that state none to be in mm."
+        )
     return Landmarks(
         np.stack(shapes),
         [name or DefaultName(number) for number, name in enumerate(names, 1)],
         labels if any(labels) else None,
         space=request.space,
     )
+
+
+def _labels(markup: dict[str, Any]) -> list[str]:
+    if not _is_objects(markup["controlpoints"]):
+        return []  # which `_points` refuses
+    return [str(point.get("label") or "") for point in markup["controlpoints"]]
+
+
+def _unit(markup: dict[str, Any]) -> str:
+    """A word, or a coded entry such as ["mm", "UCUM", "millimeter"]."""
+    unit = markup.get("coordinateunits") or "mm"
+    return str(unit[0] if isinstance(unit, list) else unit).strip().lower()
 
 
 def _load(text: str) -> Any:

@@ -37,6 +37,12 @@ def is_coordinate(word: str) -> bool:
     return is_number(word) or is_missing(word)
 
 
+def without_zero_fraction(word: str) -> str:
+    """A whole number is written as 3.0 when it is stored among floats."""
+    whole, _, fraction = word.replace(",", ".").partition(".")
+    return whole if whole.isdecimal() and not fraction.strip("0") else word
+
+
 def count(word: str, place: str) -> int:
     """A count that a file claims: compare it with what is there, and never allocate from it."""
     if not re.fullmatch(r"\+?\d{1,18}", word):
