@@ -66,6 +66,15 @@ def test_a_mesh_keeps_its_faces(tmp_path):
     assert_allclose(mesh.points[0], target, atol=3e-4)
 
 
+def test_a_mirrored_mesh_is_not_turned_inside_out(tmp_path):
+    source, target = random_pair(0, dim=3)
+    js.write(tmp_path / "a.npz", source * [-1, 1, 1], faces=[[0, 1, 2, 3], [4, 5, 6, 6]])
+    np.save(tmp_path / "b.npy", target)
+    verb(tmp_path, "match", "a.npz", "b.npy", "--align", "--reflect", "--out", "m.npz")
+    assert verb(tmp_path, "warp", "m.npz", "a.npz", "--out", "b.npz").exit_code == 0
+    assert js.read(tmp_path / "b.npz").faces.tolist() == [[3, 2, 1, 0], [6, 5, 4, 4]]
+
+
 def test_slicers_two_coordinate_systems_are_never_mixed(tmp_path):
     for name, shape in zip("ab", random_pair(0, dim=3), strict=True):
         js.write(tmp_path / f"{name}.mrk.json", js.Landmarks(shape, space="LPS"))

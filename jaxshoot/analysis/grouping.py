@@ -60,6 +60,8 @@ def cluster(
     if threshold is not None:
         require_positive("threshold", threshold)
         n_clusters = 1 + int(np.sum(tree[:, 2] > threshold))
+    if n_clusters is None and not matrix.any():
+        n_clusters = 1
     if n_clusters is None:
         counts = range(2, max(3, min(MOST_CLUSTERS + 1, len(matrix))))
         n_clusters = max(counts, key=lambda count: _silhouette(matrix, _cut(tree, count)))

@@ -15,6 +15,7 @@ from jaxshoot.errors import unwarned
 class Study(NamedTuple):
     names: Sequence[str]
     groups: Sequence[str] | None  # "" where unknown
+    missing: np.ndarray  # how many landmarks each shape lacks
     pca: PCA
     kept: np.ndarray  # the shapes with a distance to the rest; what follows is of those alone
     clustering: Clustering
@@ -26,6 +27,7 @@ class Study(NamedTuple):
 def study(
     names: Sequence[str],
     groups: Sequence[str] | None,
+    missing: np.ndarray,
     pca: PCA,
     distances: np.ndarray,
     rival: np.ndarray,
@@ -41,7 +43,8 @@ def study(
         if sum(map(bool, labels)) > 1:
             geodesic, procrustes = (grouping.classify(d, labels) for d in (whole, rival[among]))
     clustering = grouping.cluster(whole, n_clusters and min(n_clusters, len(kept)))
-    return Study(names, groups, pca, kept, clustering, grouping.embed(whole), geodesic, procrustes)
+    embedding = grouping.embed(whole)
+    return Study(names, groups, missing, pca, kept, clustering, embedding, geodesic, procrustes)
 
 
 def procrustes_distances(points: np.ndarray, aligning: dict[str, bool] | None) -> np.ndarray:

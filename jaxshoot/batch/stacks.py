@@ -18,6 +18,11 @@ class Stack(NamedTuple):
     counts: np.ndarray  # the landmarks of each shape, before padding
     is_single: bool  # whether the user gave one (N, d) shape
 
+    @property
+    def missing(self) -> np.ndarray:
+        """How many of its own landmarks each shape lacks."""
+        return self.counts - np.count_nonzero(~np.isnan(self.points[..., 0]), axis=1)
+
     def padded(self, count: int) -> "Stack":
         if count == self.points.shape[1]:
             return self

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,8 +11,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import jaxshoot as js
-from jaxshoot.cli import distances, many, options, placement, report, results, specimens
-from jaxshoot.cli.reading import READ_OPTIONS, Reading, collection, path_of, require_writable
+from jaxshoot.cli import (
+    distances,
+    doubts,
+    many,
+    options,
+    placement,
+    report,
+    results,
+    sides,
+    specimens,
+)
+from jaxshoot.cli.reading import READ_OPTIONS, Reading, path_of, require_writable
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,14 +70,19 @@ def analyze(
 ) -> None:
     """Study a collection: its mean, components, distances and clusters.
 
-    It writes CSV files, figures, and index.html, which shows them. R is the aligned shapes' median
-    RMS radius.
+    FILE may be a folder of files. It writes CSV files, figures, and index.html, which shows them. R
+    is the aligned shapes' median RMS radius.
     """
-    landmarks = collection(file, reading)
+    landmarks = sides.as_one_collection(file, reading)
     labels = specimens.groups_of(landmarks, groups, group_by)
     if len(landmarks) < 3:
         raise InputError(f"{file} holds {len(landmarks)} specimen(s). A study needs at least 3.")
-    out = out or Path(f"{path_of(file).stem}-analysis")
+    if clusters and clusters > len(landmarks):
+        raise InputError(
+            f"{file} holds {len(landmarks)} specimens. Ask for at most as many clusters."
+        )
+    path = Path(os.path.abspath(path_of(file)))  # noqa: PTH100 (a link keeps its own name)
+    out = out or Path(f"{path.stem}-analysis")
     _require_ours(out, [file, *([groups] if groups else [])])
     run = many.Run(out=out, **given)
     run.start_jax()
@@ -76,13 +92,15 @@ def analyze(
     from jaxshoot.batch.stacks import as_stack
     from jaxshoot.cli import findings
 
-    side = many.Named(landmarks.names, as_stack(file, landmarks.points))
-    points = run.aligned([side])[0].points
-    specimens.warn_of_mirrors(landmarks.names, points)
+    side = sides.Side(landmarks.names, as_stack(file, landmarks.points))
+    (stack,) = run.made_ready([side])
+    points = stack.points
+    if run.aligning is None:
+        doubts.mirrors(landmarks.names, points)
     if not (run.penalty or run.sigma2):
         specimens.require_exact_matches(landmarks.names, points, run.alpha)
     click.echo(f"Matching every pair of {len(landmarks)} specimens...", err=True)
-    measured = distances.measure(run._replace(out=out / MATCHES), [side])
+    measured = distances.measure(run._replace(out=out / MATCHES), [side], [stack])
     matrix = measured.matrix.distances
     distances.write_matrix(out / distances.MATRIX, matrix, landmarks.names, landmarks.names)
     js.write(out / "aligned.csv", js.Landmarks(points, landmarks.names, landmarks.landmark_names))
@@ -97,11 +115,11 @@ def analyze(
         raise click.exceptions.Exit(1)
     js.write(out / "mean.csv", js.Landmarks(mean.shape, landmark_names=landmarks.landmark_names))
     rival = procrustes_distances(points, run.aligning)
-    found = study(landmarks.names, labels, js.pca(mean), matrix, rival, clusters)
+    found = study(landmarks.names, labels, stack.missing, js.pca(mean), matrix, rival, clusters)
 
     figures, notes = _figures(found, measured), _notes(found, measured.failures)
     facts = _facts(found, figures, run.aligning)
-    findings.write(out, f"Shape analysis of {path_of(file).name}", found, facts, notes)
+    findings.write(out, f"Shape analysis of {path.name}", found, facts, notes)
     if run.as_json:
         click.echo(
             json.dumps(
@@ -119,8 +137,10 @@ def analyze(
 
 
 def _require_ours(folder: Path, inputs: Sequence[str | Path]) -> None:
+    from jaxshoot.batch.journal import MANIFEST
+
     files = [path for path in folder.glob("[!.]*") if path.is_file()]
-    if files and not (folder / MATCHES).is_dir():
+    if files and not (folder / MATCHES / MANIFEST).is_file():
         raise InputError(f"{folder} holds other files. Name a new or empty folder with --out.")
     for path in files:
         if path.suffix == ".csv" and path.stem in TABLES:
@@ -161,6 +181,8 @@ def _facts(found: Study, figures: dict[str, Any], aligning: Any) -> list[tuple[s
         ("First components", f"{shares} of the variance" if shares else "none: no variance"),
         ("Clusters", str(figures["clusters"])),
     ]
+    if incomplete := doubts.incomplete(found.names, found.missing):
+        facts.insert(1, ("Missing landmarks", incomplete))
     if found.geodesic:
         accuracies = f"{figures['accuracy']:.3f} right, leaving one out; by Procrustes distance, "
         facts.append(("Nearest neighbour", f"{accuracies}{figures['procrustes_accuracy']:.3f}"))

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from jaxshoot.cli import many, report, results
+from jaxshoot.cli import doubts, many, report, results, sides
 from jaxshoot.cli.reading import Reading
 
 
@@ -27,8 +27,9 @@ def batch(sources: str, targets: str, reading: Reading, **given: Any) -> None:
     from jaxshoot.io.atomic import replacing
     from jaxshoot.status import failures
 
-    first, second = (many.shapes_in(spec, reading) for spec in (sources, targets))
-    given_stacks, stacks = (first.stack, second.stack), run.aligned([first, second])
+    first, second = sides.read((sources, targets), reading)
+    doubts.pairing(first.names, second.names)
+    given_stacks, stacks = (first.stack, second.stack), run.made_ready([first, second])
     run = run.with_alpha(*stacks)
     job = pairwise_job(*stacks, **run.match_options())
     table = many.carry_out(run, job, given_stacks, run.settings("batch"), with_momenta=True)

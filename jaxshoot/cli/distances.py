@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from jaxshoot.cli import many, report, results
+from jaxshoot.cli import doubts, many, report, results, sides
 from jaxshoot.cli.reading import Reading
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
     from jaxshoot.batch.distances import DistanceMatrix
     from jaxshoot.batch.job import Job
+    from jaxshoot.batch.stacks import Stack
 
 MATRIX = "distances.csv"
 
@@ -33,13 +34,14 @@ def distances(shapes: str, others: str | None, reading: Reading, **given: Any) -
     """
     run = many.Run(**given)
     run.start_jax()
-    sides = [many.shapes_in(spec, reading) for spec in (shapes, others) if spec is not None]
-    if sum(len(side.names) for side in sides) < 2:
+    both = sides.read([spec for spec in (shapes, others) if spec is not None], reading)
+    if len(names := [name for side in both for name in side.names]) < 2:
         raise InputError(f"{shapes} holds one shape. Give several, or others to compare it with.")
-    _, job, matrix, failures = measure(run, sides)
-    write_matrix(run.out / MATRIX, matrix.distances, sides[0].names, sides[-1].names)
+    doubts.missing(names, [side.stack for side in both])
+    _, job, matrix, failures = measure(run, both, run.made_ready(both))
+    write_matrix(run.out / MATRIX, matrix.distances, both[0].names, both[-1].names)
     if run.as_json:
-        fields: dict[str, Any] = {"rows": list(sides[0].names), "columns": list(sides[-1].names)}
+        fields: dict[str, Any] = {"rows": list(both[0].names), "columns": list(both[-1].names)}
         for name in ("distances", "converged", "status"):
             fields[name] = report.finite(getattr(matrix, name).tolist())
         click.echo(
@@ -55,13 +57,15 @@ class Measured(NamedTuple):
     failures: str
 
 
-def measure(run: many.Run, sides: Sequence[many.Named]) -> Measured:
-    """Match every pair that the run's folder lacks, and write a row for each there."""
+def measure(run: many.Run, both: Sequence[sides.Side], stacks: Sequence[Stack]) -> Measured:
+    """Match every pair that the run's folder lacks, and write a row for each there.
+
+    `stacks` are the shapes of `both`, made ready.
+    """
     from jaxshoot.batch.distances import assemble, matrix_job
     from jaxshoot.status import failures
 
-    names, given = [name for side in sides for name in side.names], [side.stack for side in sides]
-    stacks = run.aligned(sides)
+    names, given = [name for side in both for name in side.names], [side.stack for side in both]
     first, second = stacks[0], stacks[1] if len(stacks) > 1 else None
     run = run.with_alpha(*stacks)
     job = matrix_job(first, second, **run.match_options())

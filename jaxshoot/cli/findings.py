@@ -62,6 +62,8 @@ def _specimens(study: Study) -> Rows:
     columns: dict[str, Any] = {"specimen": study.names}
     if study.groups:
         columns["group"] = study.groups
+    if study.missing.any():
+        columns["missing landmarks"] = study.missing.tolist()
     if study.geodesic:
         columns["group of nearest"] = of_all(study.geodesic.predicted.tolist())
     columns["cluster"] = of_all((study.clustering.labels + 1).tolist())
@@ -85,6 +87,7 @@ def _pictures(study: Study) -> dict[str, bytes]:
     # A name with dollar signs is not a formula, and one in another script is whole in the tables.
     with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        warnings.filterwarnings("ignore", "Attempting to set identical")  # all shapes are alike
         figures = {}
         if len(study.pca.components):
             figures["scores"] = collection.scores(study.pca, study.groups)

@@ -1,4 +1,4 @@
-"""What the verbs that match many pairs share: their options, their shapes and their run."""
+"""What the verbs that match many pairs share: their options and their run."""
 
 from __future__ import annotations
 
@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from jaxshoot.cli import options, placement, runtime
-from jaxshoot.cli.reading import READ_OPTIONS, Reading, collection
+from jaxshoot.cli import doubts, options, placement, runtime
+from jaxshoot.cli.reading import READ_OPTIONS
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
     from jaxshoot.batch.job import Job
     from jaxshoot.batch.journal import Table
     from jaxshoot.batch.stacks import Stack
+    from jaxshoot.cli.sides import Side
 
 INTERRUPTED = 130
 GO_ON = "What was saved is kept in {}. Run the same command to go on."
@@ -38,11 +39,6 @@ many_options = options.with_options(
     *placement.CLUSTER_OPTIONS,
     *READ_OPTIONS,
 )
-
-
-class Named(NamedTuple):
-    names: Sequence[str]
-    stack: Stack
 
 
 class Run(NamedTuple):
@@ -74,11 +70,19 @@ class Run(NamedTuple):
         runtime.configure(self.float32)
         placement.join(self.distributed, self.coordinator, self.num_processes, self.process_id)
 
-    def aligned(self, sides: Sequence[Named]) -> list[Stack]:
+    def made_ready(self, sides: Sequence[Side]) -> list[Stack]:
+        """The shapes as they will be matched, after a warning for each that looks wrong."""
+        import numpy as np
+
+        names, stacks = [name for s in sides for name in s.names], [s.stack for s in sides]
+        if self.aligning is not None:
+            stacks = self._aligned(stacks)
+            doubts.mirrors(names, np.concatenate([stack.points for stack in stacks]))
+        doubts.units(names, [stack.points for stack in stacks])
+        return stacks
+
+    def _aligned(self, stacks: Sequence[Stack]) -> list[Stack]:
         """All shapes go onto one common mean, so that their distances compare."""
-        stacks = [side.stack for side in sides]
-        if self.aligning is None:
-            return stacks
         import numpy as np
 
         from jaxshoot.alignment import align
@@ -88,7 +92,7 @@ class Run(NamedTuple):
             raise InputError(
                 "To be aligned, all shapes need the same landmarks. Leave out --align."
             )
-        points = align(np.concatenate([stack.points for stack in stacks]), **self.aligning).points
+        points = align(np.concatenate([s.points for s in stacks]), **self.aligning or {}).points
         # Machines may round an alignment differently.
         parts = np.split(of_the_first(points), [len(stacks[0].points)])
         return [stack._replace(points=part) for stack, part in zip(stacks, parts, strict=False)]
@@ -111,39 +115,6 @@ class Run(NamedTuple):
         names = ["solver", "h", "kernel", "order", "alpha", "tol", "penalty", "sigma2"]
         names += ["max_iterations", "float32", "aligning"]
         return {"verb": verb} | {name: getattr(self, name) for name in names}
-
-
-def shapes_in(spec: str, reading: Reading) -> Named:
-    """Those of a file, or of every file in a folder, whose numbers of landmarks may differ."""
-    from jaxshoot.batch.stacks import as_stack
-    from jaxshoot.io.record import DefaultName
-
-    folder = Path(spec)
-    if not folder.is_dir():
-        landmarks = collection(spec, reading)
-        unnamed = len(landmarks) == 1 and isinstance(landmarks.names[0], DefaultName)
-        return Named(
-            [folder.name] if unnamed else landmarks.names, as_stack(spec, landmarks.points)
-        )
-    files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
-    if not files:
-        raise InputError(f"The folder {spec} has no files. Put the shapes in it, or name a file.")
-    names: list[str] = []
-    shapes: list[Any] = []
-    for path in files:
-        landmarks = collection(str(path), reading)
-        names += (
-            [f"{path.name}:{name}" for name in landmarks.names]
-            if len(landmarks) > 1
-            else [path.name]
-        )
-        if shapes and landmarks.points.shape[2] != shapes[0].shape[1]:
-            raise InputError(
-                f"{path} has {landmarks.points.shape[2]} coordinates, but {files[0]} has "
-                f"{shapes[0].shape[1]}. Keep shapes of one kind in a folder."
-            )
-        shapes += list(landmarks.points)
-    return Named(names, as_stack(spec, shapes))
 
 
 def carry_out(

@@ -44,6 +44,7 @@ def match(
     plot = given["plot"]
     if out:
         require_writable(out, (given["source"], given["target"]))
+        _require_no_other_format(out)
         if plot and plot.resolve() == out.resolve():
             raise InputError(f"--out and --plot both name {out}. Give each a name of its own.")
     prepared = pair.prepare(**given)
@@ -62,10 +63,29 @@ def match(
     if prepared.alignment is not None:
         result = aligned.with_alignment(result, prepared.alignment)
         extras.append(_alignment(prepared.alignment))
+    if given["sigma2"] and result.converged and not as_json:
+        extras.append(_slip(result))
     if out:
         storage.save(result, out, prepared.source.space or prepared.target.space)
         click.echo(f"Saved {out}", err=True)
     report.report(result, as_json, plot, *extras, _estimates(result, prepared))
+
+
+def _require_no_other_format(out: Path) -> None:
+    from jaxshoot.io.formats import WRITERS
+
+    if out.suffix.lower() in WRITERS.keys() - {".npz"}:
+        raise InputError(
+            f"--out saves the match itself, which is no {out.suffix} file. End the name in .npz; "
+            "jaxshoot warp then writes points."
+        )
+
+
+def _slip(result: js.Match) -> report.Extra:
+    import numpy as np
+
+    slip = np.nanmax(np.abs(np.asarray(result.warp(result.source) - result.target)))
+    return report.Extra({}, [f"  slip       the warp misses the target by {slip:.3g} at most"])
 
 
 def _alignment(alignment: js.Alignment) -> report.Extra:

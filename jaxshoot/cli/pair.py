@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import jaxshoot as js
-from jaxshoot.cli import options, report, runtime
+from jaxshoot.cli import doubts, options, report, runtime
 from jaxshoot.cli.reading import Reading, one_shape
 from jaxshoot.errors import InputError
 
@@ -56,6 +56,7 @@ def prepare(
         start = alignment.points
     if alpha is None:
         alpha = float(matching.default_alpha(checks.as_pair(start, end)))
+    doubts.units(specs, [start[None], end[None]])
     if warning := advice.reversal(start, end):
         click.echo(f"Warning: {warning}", err=True)
     chosen = {"source": start, "target": end, "kernel": options.kernel_named(kernel, order, alpha)}
@@ -81,15 +82,7 @@ def _require_same_landmarks(specs: tuple[str, str], files: tuple[Landmarks, Land
             "to landmark i, so mark as missing each one that a shape lacks. If they are outlines, "
             "give them as many points with jaxshoot.resample."
         )
-    first, second = (file.landmark_names or () for file in files)
-    if first != second and sorted(first) == sorted(second):
-        row = next(row for row in range(count) if first[row] != second[row])
-        click.echo(
-            f"Warning: the two list the same landmark names in another order: number {row + 1} is "
-            f"{first[row]!r} in one and {second[row]!r} in the other. They are matched by order, "
-            "not by name, so sort them alike.",
-            err=True,
-        )
+    doubts.landmark_order(zip(specs, (file.landmark_names for file in files), strict=True))
 
 
 def _require_same_coincidences(specs: tuple[str, str], files: tuple[Landmarks, Landmarks]) -> None:

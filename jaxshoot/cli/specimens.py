@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import click
-
+from jaxshoot.cli import doubts
 from jaxshoot.cli.reading import plain_warnings
 from jaxshoot.errors import InputError
 
@@ -38,7 +37,9 @@ def groups_of(landmarks: Landmarks, table: Path | None, column: str | None) -> l
         raise InputError("The file has no labels. Give a table of them with --groups.")
     else:
         return None
-    return ["" if label.strip().casefold() in UNKNOWN else label for label in labels]
+    groups = ["" if label.strip().casefold() in UNKNOWN else label for label in labels]
+    doubts.spellings(groups)
+    return groups
 
 
 def require_exact_matches(names: Sequence[str], aligned: np.ndarray, alpha: float | None) -> None:
@@ -53,18 +54,4 @@ def require_exact_matches(names: Sequence[str], aligned: np.ndarray, alpha: floa
             f"In {len(split.shapes)} of the {len(names)} specimens ({which}), landmarks coincide "
             "that are apart in others, so no exact match exists. To allow a miss, add "
             f"--penalty {split.penalty:g}."
-        )
-
-
-def warn_of_mirrors(names: Sequence[str], aligned: np.ndarray) -> None:
-    from jaxshoot.advice import reversal
-    from jaxshoot.analysis.coincidences import average
-    from jaxshoot.io.wording import listed
-
-    middle = average(aligned)
-    if odd := [name for name, shape in zip(names, aligned, strict=True) if reversal(middle, shape)]:
-        click.echo(
-            f"Warning: beside the rest, {listed(odd)} look(s) mirrored, or numbered in reverse. "
-            "For left and right sides, add --reflect.",
-            err=True,
         )

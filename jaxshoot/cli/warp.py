@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,8 @@ from jaxshoot.cli.reading import (
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from jaxshoot.io import Landmarks
 
 
@@ -62,6 +65,8 @@ def warp(
     # Before JAX is loaded, so that its memory does not add to that of parsing a large file.
     landmarks = _points_for(result, file, reading)
     runtime.configure()
+    from jaxshoot.aligned import AlignedMatch
+
     match = js.load(result)
     if not match.converged:
         click.echo(f"Warning: the match in {result} did not converge. {match.message}", err=True)
@@ -72,6 +77,9 @@ def warp(
             f"The flow broke down before t = {t:g}, so nothing was written. Try a time nearer to 0."
         )
     warped = landmarks.with_points(points)
+    is_mirrored = isinstance(match, AlignedMatch) and np.linalg.det(match.alignment.rotation) < 0
+    if is_mirrored and warped.faces is not None:
+        warped = replace(warped, faces=_rewound(warped.faces))
     if out:
         with plain_warnings():
             write(out, warped)
@@ -105,6 +113,15 @@ def _in_space(reading: Reading, space: str) -> Reading:
             f"with --space {reading['space']}."
         )
     return {**reading, "space": space}
+
+
+def _rewound(faces: np.ndarray) -> np.ndarray:
+    """Each face's corners in reverse, or a mirrored surface would be inside out."""
+    import numpy as np
+
+    padding = np.cumprod(faces[:, -2::-1] == faces[:, -1:], axis=1).sum(axis=1, keepdims=True)
+    backwards = np.arange(faces.shape[1])[::-1] - padding
+    return np.take_along_axis(faces, np.maximum(backwards, 0), axis=1)
 
 
 def _show(landmarks: Landmarks, as_json: bool) -> None:
