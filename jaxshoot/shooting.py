@@ -1,5 +1,6 @@
 """`shoot` and `hamiltonian`: the particle system, for momenta that the user gives."""
 
+import dataclasses
 from typing import Any
 
 import diffrax
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from jaxshoot import checks
 from jaxshoot.geodesic import Geodesic
 from jaxshoot.kernels.base import Kernel
-from jaxshoot.landmarks import namespace
+from jaxshoot.landmarks import first_equal_rows, namespace
 from jaxshoot.parameters import Scalar
 from jaxshoot.stepping import Method
 from jaxshoot.summation.choice import FOR_SHOOT, Summation, fast_sum
@@ -43,7 +44,8 @@ def shoot(
     """
     method = checks.as_method(integrator, steps)
     names = "source", "momenta"
-    return _geodesic(names, source, momenta, kernel, sigma2, summation, method).positions(t)
+    geodesic = _geodesic(names, source, momenta, kernel, sigma2, summation, method)
+    return _with_ties(geodesic).positions(t)
 
 
 def hamiltonian(
@@ -92,6 +94,17 @@ def _geodesic(
         accuracy=accuracy,
         method=method,
     )
+
+
+def _with_ties(geodesic: Geodesic) -> Geodesic:
+    """Landmarks that start together stay so. With σ², they need the same momentum for that."""
+    q, system = geodesic.source, geodesic.system
+    xp = namespace(q, geodesic.momenta if system.sigma2 is not None else None)
+    rows = q if system.sigma2 is None else xp.concatenate([q, geodesic.momenta], axis=1)
+    ties = first_equal_rows(rows, among=~xp.isnan(q[:, 0]))
+    if not is_traced(ties) and np.array_equal(ties, geodesic.leaders):
+        return geodesic
+    return dataclasses.replace(geodesic, system=system._replace(ties=ties))
 
 
 @eqx.filter_jit

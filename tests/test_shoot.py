@@ -87,3 +87,12 @@ def test_shoot_has_a_reverse_mode_derivative():
 
     slope = jax.grad(lambda scale: (js.shoot(SOURCE, scale * MOMENTA, kernel=KERNEL) ** 2).sum())
     assert_allclose(slope(1.0), (expected(1.0001) - expected(0.9999)) / 2e-4, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma2": 0.1}, {"summation": js.Multipole(1e-7)}])
+def test_rounding_does_not_part_landmarks_that_coincide(options):
+    points = np.random.default_rng(0).uniform(size=(300, 2))
+    momenta = 0.01 * np.sin(5 * points[:, ::-1])
+    source, shares = np.vstack([points, points[:33]]), np.vstack([momenta, momenta[:33]])
+    expected = oracle.flow(source, shares, REFERENCE, sigma2=options.get("sigma2", 0))[0]
+    assert_allclose(js.shoot(source, shares, kernel=KERNEL, **options), expected, atol=1e-6)
