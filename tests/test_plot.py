@@ -1,5 +1,6 @@
 import io
 
+import jax
 import matplotlib
 import numpy as np
 import pytest
@@ -78,17 +79,26 @@ def test_arrows_are_the_momenta(match, ax):
 
 
 def test_the_grid_is_coloured_by_the_determinant(match, ax, monkeypatch):
-    """Under a quadratic map, whose determinant is known."""
+    """Under a quadratic map about the shapes' centre, whose determinant is known."""
 
     def warp(_, x, t):
         return 1.5 * x + 0.1 * t * np.roll(x, 1, axis=-1) ** 2
 
     monkeypatch.setattr(js.Match, "warp", warp)
     assert js.plot.grid(match, t=0.5, ax=ax) is ax
-    nodes = deformation.sheets(match)
+    nodes = deformation.sheets(match) - match._inputs.pair.centre
     middles, dim = (nodes[:, 1:, 1:] + nodes[:, :-1, :-1]) / 2, nodes.shape[-1]
     expected = 1.5**dim - np.prod(-0.1 * middles, axis=-1)
     assert_allclose(ax.collections[0].get_array().ravel(), expected.ravel())
+
+
+def test_the_determinants_do_not_depend_on_the_origin_in_float32():
+    with jax.enable_x64(False):
+        near, far = (js.match(*np.add(random_pair(0), offset)) for offset in (0, 5e6))
+        colours = [
+            js.plot.grid(one, ax=Figure().add_subplot()).collections[0] for one in (near, far)
+        ]
+    assert_allclose(*(mesh.get_array() for mesh in colours), atol=5e-3)
 
 
 def test_the_animation_moves_and_ends_on_the_target(tmp_path):

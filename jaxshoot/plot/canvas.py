@@ -8,6 +8,7 @@ from jaxshoot import checks
 from jaxshoot.aligned import in_target_frame
 from jaxshoot.errors import InputError
 from jaxshoot.result import Match
+from jaxshoot.status import Status
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The markers differ too.
 SOURCE, TARGET, ARROW, PATH, GRID = "#0072B2", "#D55E00", "#009E73", "#333333", "#C4C4C4"
@@ -29,6 +30,8 @@ def drawable(match: Match, dims: tuple[int, ...] | None = (2, 3)) -> Match:
         raise InputError("This is a batch of matches. Draw one of them, such as batch[0].")
     if dims and match.source.shape[1] not in dims:
         raise InputError(f"This picture is of shapes in 2-D or 3-D, not {match.source.shape[1]}-D.")
+    if dims and match.status == Status.INVALID_INPUT.value:
+        raise InputError(f"There is nothing to draw. {match.message}")
     return in_target_frame(match)
 
 

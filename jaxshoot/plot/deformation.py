@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import equinox as eqx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -27,8 +28,11 @@ def grid(match: Match, t: float = 1, *, ax: Axes | None = None) -> Axes:
     match, t = canvas.drawable(match), canvas.one_time(t)
     dim = match.source.shape[1]
     on = canvas.axes(ax, dim)
-    nodes = sheets(match)
-    warped, determinants = _deformed(match, nodes, t)
+    # Far from the origin, differences of float32 positions would be mostly rounding.
+    centre = np.asarray(match._inputs.pair.centre, float)
+    centred = eqx.tree_at(lambda one: one._inputs.pair.centre, match, replace_fn=np.zeros_like)
+    warped, determinants = _deformed(centred, sheets(centred), t)
+    warped, landmarks = warped + centre, np.asarray(centred.at(t), float) + centre
 
     # The few most extreme pieces, on the landmarks, would leave the rest of the picture pale.
     logs = np.abs(np.log(determinants[determinants > 0]))
@@ -43,7 +47,7 @@ def grid(match: Match, t: float = 1, *, ax: Axes | None = None) -> Axes:
         on.plot(*grid_lines(warped), color=canvas.PATH, lw=0.4, alpha=0.6)
     else:
         _draw_sheets(on, warped, determinants, shading)
-    canvas.draw_shape(on, match.at(t), "moving", label=f"landmarks at t = {t:g}", zorder=5)
+    canvas.draw_shape(on, landmarks, "moving", label=f"landmarks at t = {t:g}", zorder=5)
 
     ticks = reach ** np.linspace(-1, 1, 5)
     bar = on.figure.colorbar(colours, ax=on, shrink=0.75, extend="both", pad=0.06 * dim - 0.08)
