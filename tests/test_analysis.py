@@ -7,6 +7,7 @@ from scipy.linalg import subspace_angles
 from scipy.spatial.distance import cdist
 
 import jaxshoot as js
+from jaxshoot.analysis import balancing, tangent
 from tests import oracle
 from tests.pairs import random_pair
 
@@ -69,6 +70,28 @@ def test_missing_landmarks_and_those_that_always_coincide():
     assert_array_equal(*pca.mean.shape[:2])
 
 
+def test_landmarks_that_coincide_through_a_third():
+    shapes = SHAPES.copy()
+    shapes[:, 4] = shapes[:, 5] = shapes[:, 3]
+    shapes[:7, 3] = shapes[7:, 4] = np.nan
+    assert js.mean(shapes, kernel=KERNEL).converged
+
+
+@pytest.mark.parametrize("untidy", [False, True])
+def test_many_landmarks_need_no_dense_matrix(monkeypatch, untidy):
+    shapes = SHAPES.copy()
+    if untidy:
+        shapes[:, 1], shapes[:4, 5] = shapes[:, 0], np.nan
+    dense = js.pca(shapes, kernel=KERNEL)
+    monkeypatch.setattr(balancing, "LARGEST_DENSE", 11)
+    monkeypatch.setattr(tangent, "ENTRIES", 5 * 12)
+    monkeypatch.delattr(balancing, "_inverse")
+    large = js.pca(shapes, kernel=KERNEL)
+    assert large.mean.converged
+    assert_allclose(large.mean.shape, dense.mean.shape, atol=1e-3)
+    assert_allclose(large.scores[:, :2], dense.scores[:, :2], atol=2e-3)
+
+
 def test_landmarks_that_coincide_in_one_shape_need_a_penalty():
     shapes = SHAPES.copy()
     shapes[4, 1] = shapes[4, 0]
@@ -83,6 +106,7 @@ def test_a_shape_that_fails_is_named_and_left_out(pca):
     with pytest.warns(js.ConvergenceWarning, match=r"(?s)left out.*shape 0"):
         spoiled = js.pca(shapes, kernel=KERNEL)
     assert not spoiled.mean.converged and np.isnan(spoiled.scores[0]).all()
+    assert_array_equal(np.isnan(spoiled.shape(spoiled.scores[:2])).all(axis=(1, 2)), [True, False])
     assert_allclose(spoiled.scores[1:, :2], pca.scores[:, :2])
 
 

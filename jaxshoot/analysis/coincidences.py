@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from jaxshoot.batch.job import default_alpha
 from jaxshoot.batch.stacks import as_stack
@@ -38,10 +40,10 @@ def average(points: np.ndarray) -> np.ndarray:
     middle = np.ma.masked_invalid(points.astype(float)).mean(axis=0).filled(np.nan)
     present = ~np.isnan(points[..., 0])
     leaders = first_equal_rows(points, present)
-    own = np.arange(points.shape[1])
-    for landmark in np.flatnonzero((leaders != own).any(axis=0)):
-        leader = leaders[:, landmark].min()
-        both = present[:, leader] & present[:, landmark]
-        if (points[both, leader] == points[both, landmark]).all():
-            middle[landmark] = middle[leader]
-    return middle
+    shapes, followers = np.nonzero(leaders != np.arange(len(middle)))
+    links = sparse.lil_array((len(middle), len(middle)), dtype=bool)
+    for one, other in np.unique([followers, leaders[shapes, followers]], axis=1).T:
+        both = present[:, one] & present[:, other]
+        links[one, other] = (points[both, one] == points[both, other]).all()
+    groups = csgraph.connected_components(links, directed=False)[1]
+    return middle[np.unique(groups, return_index=True)[1][groups]]

@@ -31,7 +31,7 @@ class PCA:
     explained_variance_ratio: np.ndarray
 
     def shape(self, scores: ArrayLike) -> np.ndarray:
-        """The shape at `scores`, (..., j), of the first j components."""
+        """The shape at `scores`, (..., j), of the first j components. NaN gives NaN."""
         scores = np.atleast_1d(checks.as_numbers("scores", scores))
         if scores.shape[-1] > len(self.components):
             raise InputError(
@@ -45,6 +45,8 @@ class PCA:
         start = self.mean.shape - centre
         ends = [
             shoot(start, p.astype(start.dtype), kernel=one.kernel, sigma2=one.sigma2)
+            if np.isfinite(p).all()
+            else np.full_like(start, np.nan)
             for p in momenta.reshape(-1, *start.shape)
         ]
         return np.reshape(np.asarray(ends), momenta.shape) + centre
@@ -80,11 +82,14 @@ def pca(
             "Give more shapes, or align them."
         )
 
-    # With K = RᵀR, the kernel's inner product of momenta p is the plain one of Rp.
-    values, vectors = np.linalg.eigh(tangent.metric(mean.shape, mean.matches))
-    root = (vectors * np.sqrt(np.maximum(values, 0))).T
+    # In a basis that spans the momenta, K is small. If it is RᵀR there, the kernel's inner
+    # product of momenta p is the plain one of Rp.
     centred = momenta - momenta.mean(axis=0)
-    left, spread, _ = np.linalg.svd((root @ centred).reshape(len(momenta), -1), full_matrices=False)
+    columns, coordinates = np.linalg.qr(centred.reshape(len(centred), -1).T)
+    basis = columns.T.reshape(-1, *centred.shape[1:])
+    values, vectors = np.linalg.eigh(tangent.products(mean.shape, mean.matches, basis, basis))
+    rooted = coordinates.T @ vectors * np.sqrt(np.maximum(values, 0))
+    left, spread, _ = np.linalg.svd(rooted, full_matrices=False)
     count = min(int(np.sum(spread > NEGLIGIBLE * spread[0])), n_components or len(spread))
     left = left[:, :count]
     # The sign is arbitrary, so fix it: the most extreme score is positive.
@@ -96,7 +101,5 @@ def pca(
 
 
 def _scores(mean: np.ndarray, matches: Match, components: np.ndarray) -> np.ndarray:
-    scores = tangent.products(
-        tangent.metric(mean, matches), np.asarray(matches.momenta), components
-    )
+    scores = tangent.products(mean, matches, np.asarray(matches.momenta), components)
     return np.where(matches.converged[:, None], scores, np.nan)

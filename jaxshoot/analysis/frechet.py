@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
 
-from jaxshoot.analysis import tangent
+from jaxshoot.analysis import balancing
 from jaxshoot.analysis.coincidences import average, find_split
 from jaxshoot.analysis.references import require_landing
 from jaxshoot.batch.job import default_alpha
@@ -84,66 +83,21 @@ def mean(
     for rounds_left in reversed(range(as_count("max_rounds", max_rounds, least=1))):
         with unwarned():
             matches = match_batch(shape, points, initial_momenta=guess, **options)
-        history.append(_imbalance(shape, matches))
+        history.append(balancing.imbalance(shape, matches))
         if not history[-1] > BALANCED or not rounds_left:
             break
         # Where space curves much, a whole step overshoots.
         gain /= 2 if len(history) > 1 and history[-1] > history[-2] else 1
-        shape, guess = _moved(shape, matches, gain)
+        shape, guess = balancing.moved(shape, matches, gain)
 
     result = Mean(shape, matches, np.array(history), options)
     statuses = np.asarray(matches.status)
     if summary := failures(statuses, "shape {}".format, lambda k: fault(shape, points[k], exact)):
         warn(f"The shapes whose match from the mean failed were left out of it. {summary}")
     if history[-1] > BALANCED:
+        rounding = " Far from the origin, float32 rounds it." * (shape.dtype == np.float32)
         warn(
             f"The mean has not settled: the average momentum is {history[-1]:.2g} of a typical "
-            "one. Align the shapes, or raise max_rounds."
+            f"one.{rounding} Align the shapes, or raise max_rounds."
         )
     return result
-
-
-def _ties(shape: np.ndarray, within: float = 0) -> np.ndarray:
-    """(N, N): row i has a 1 at the first landmark that coincides with i. Those move as one."""
-    together = (cdist(shape, shape) <= within) | np.eye(len(shape), dtype=bool)
-    return np.eye(len(shape))[together.argmax(axis=1)]
-
-
-def _imbalance(shape: np.ndarray, matches: Match) -> float:
-    """In the kernel's norm and in the plain one, whichever is larger. NaN if no match converged."""
-    # With a penalty, two landmarks of the mean can meet. The cost has a cusp there, at which only
-    # the sum of their momenta balances.
-    ties = _ties(shape, 0 if matches.penalty is None else float(np.nanmedian(matches.tol)))
-    momenta = ties.T @ np.asarray(matches.momenta, float)[matches.converged]
-    if not len(momenta):
-        return np.nan
-    middle, shares = momenta.mean(axis=0), []
-    for matrix in (tangent.metric(shape, matches), np.eye(len(middle))):
-        typical = np.sum(momenta * (matrix @ momenta)) / len(momenta)
-        shares.append(np.sum(middle * (matrix @ middle)) / typical if typical > 0 else 0)
-    return float(np.sqrt(max(shares)))
-
-
-def _moved(shape: np.ndarray, matches: Match, gain: float) -> tuple[np.ndarray, np.ndarray]:
-    """A Gauss-Newton step, and the momenta that it should leave.
-
-    Moving the mean by δ changes a match's momenta by about -K⁻¹δ, with K over that match's own
-    landmarks. If none is missing, the step is just the velocity of the average momentum.
-    """
-    used = np.asarray(matches.converged)
-    momenta = np.where(used[:, None, None], np.asarray(matches.momenta, float), 0)
-    matrix = tangent.metric(shape, matches)
-    if matches.penalty is not None:
-        matrix = matrix + np.eye(len(shape)) / float(matches.penalty[0])
-    patterns, kinds = np.unique(~np.isnan(matches.target[..., 0]), axis=0, return_inverse=True)
-    inverses = np.array([_inverse(matrix * np.outer(present, present)) for present in patterns])
-    hessian = np.tensordot(np.bincount(kinds[used], minlength=len(patterns)), inverses, axes=1)
-    ties = _ties(shape)
-    step = gain * ties @ (_inverse(ties.T @ hessian @ ties) @ ties.T @ momenta.sum(axis=0))
-    for kind, inverse in enumerate(inverses):
-        momenta[used & (kinds == kind)] -= inverse @ step
-    return (shape + step).astype(shape.dtype), momenta
-
-
-def _inverse(matrix: np.ndarray) -> np.ndarray:
-    return np.linalg.pinv(matrix, rtol=1e-10, hermitian=True)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from jaxshoot import checks
 from jaxshoot.batch.matches import match_batch
 from jaxshoot.batch.schedule import OPTIONS
+from jaxshoot.batch.stacks import as_stack
 from jaxshoot.errors import InputError
 from jaxshoot.matching import match
 from jaxshoot.status import AS_ASKED
@@ -32,8 +33,7 @@ def predict(
     if observed.shape != (2,) or observed[0] == observed[1]:
         raise InputError(f"times must be the two different times of the shapes, not {times!r}.")
     shares = (checks.as_times(t, np.dtype(float)) - observed[0]) / (observed[1] - observed[0])
-    first, second = checks.as_numbers("first", first), checks.as_numbers("second", second)
-    if max(first.ndim, second.ndim) > 2:
+    if not (as_stack("first", first).is_single and as_stack("second", second).is_single):
         matches = match_batch(first, second, **options)
     else:
         matches = match(first, second, **{k: v for k, v in options.items() if k not in OPTIONS})

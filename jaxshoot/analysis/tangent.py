@@ -5,15 +5,28 @@ from scipy.spatial.distance import cdist
 
 from jaxshoot.result import Match
 
+# The entries of K that are held at once.
+ENTRIES = 2**22
 
-def metric(shape: np.ndarray, matches: Match) -> np.ndarray:
+
+def metric(shape: np.ndarray, matches: Match, rows: slice = slice(None)) -> np.ndarray:
     """K + σ²I at `shape`, for the kernel of `matches`, so that pᵀ(K + σ²I)p is the energy."""
     one, points = matches[0], np.nan_to_num(shape)
-    distances = cdist(points, points).astype(one.momenta.dtype)
+    distances = cdist(points[rows], points).astype(one.momenta.dtype)
     slip = 0 if one.sigma2 is None else float(one.sigma2)
-    return np.asarray(one.kernel(distances), float) + slip * np.eye(len(points))
+    identity = np.eye(len(distances), len(points), k=rows.start or 0)
+    return np.asarray(one.kernel(distances), float) + slip * identity
 
 
-def products(matrix: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def velocities(shape: np.ndarray, matches: Match, momenta: np.ndarray) -> np.ndarray:
+    """The metric times (..., N, d) momenta, in memory that is linear in N."""
+    step = max(1, ENTRIES // len(shape))
+    blocks = (metric(shape, matches, slice(k, k + step)) for k in range(0, len(shape), step))
+    return np.concatenate([block @ momenta for block in blocks], axis=-2)
+
+
+def products(
+    shape: np.ndarray, matches: Match, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
     """Between each of one stack of momenta and each of another."""
-    return np.tensordot(first, matrix @ second, axes=((1, 2), (1, 2)))
+    return np.tensordot(first, velocities(shape, matches, second), axes=((1, 2), (1, 2)))

@@ -103,8 +103,8 @@ def incomplete(names: Sequence[str], lacking: np.ndarray) -> str:
         return ""
     return (
         f"in {(lacking > 0).sum()} of {len(names)} specimens, and most in "
-        f"{names[int(lacking.argmax())]!r}, which lacks {lacking.max()}. Their distances rest on the "
-        "others alone, and can be much shorter."
+        f"{names[int(lacking.argmax())]!r}, which lacks {lacking.max()}. Their distances rest on "
+        "the other landmarks alone, and can be much shorter."
     )
 
 
