@@ -35,10 +35,10 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
     present = xp.isfinite(both).all(axis=-1)
     matched = present.all(axis=-2)
     rows = matched[..., None, :, None]
+    count = xp.maximum(rows.sum(axis=-2, keepdims=True), 1).astype(both.dtype)
 
     def mean(values: Any) -> Any:
-        total = xp.where(rows, values, 0).sum(axis=-2, keepdims=True)
-        return total / xp.maximum(rows.sum(axis=-2, keepdims=True), 1).astype(total.dtype)
+        return xp.where(rows, values, 0).sum(axis=-2, keepdims=True) / count
 
     # The centre is rounded first, so that adding it back later is consistent.
     centre = mean(both).mean(axis=-3, keepdims=True).astype(dtype)
@@ -56,14 +56,15 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
     smallest, largest = extent_range(dtype)
     in_range = (smallest <= xp.maximum(extent, radius)) & (extent <= largest)
     whole_rows = (present | xp.isnan(both).all(axis=-1)).all(axis=(-2, -1))
-    source, target = xp.moveaxis(both.astype(dtype), -3, 0)
+    both = both.astype(dtype)
+    leaders = first_equal_rows(both, xp.broadcast_to(matched[..., None, :], present.shape))
     return Pair(
-        source=source,
-        target=target,
+        source=both[..., 0, :, :],
+        target=both[..., 1, :, :],
         centre=centre[..., 0, 0, :],
         matched=matched,
-        source_leaders=first_equal_rows(source, matched),
-        target_leaders=first_equal_rows(target, matched),
+        source_leaders=leaders[..., 0, :],
+        target_leaders=leaders[..., 1, :],
         radius=radius.astype(dtype),
         extent=extent.astype(dtype),
         well_formed=whole_rows & matched.any(axis=-1) & in_range,
@@ -108,7 +109,8 @@ def _root(squares: Any) -> Any:
 
 def _surely_distinct(points: np.ndarray) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
-        return bool((np.diff(np.sort(points[..., 0] + np.pi * points[..., -1])) > 0).all())
+        keys = np.sort(points[..., 0] + np.pi * points[..., -1])
+    return bool((keys[..., 1:] > keys[..., :-1]).all())
 
 
 def first_equal_rows(points: Any, among: Any) -> Any:

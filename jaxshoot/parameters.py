@@ -66,22 +66,24 @@ class Parameters(eqx.Module):
     positive: ClassVar[tuple[str, ...]] = ()
 
     def __check_init__(self) -> None:
-        for name, value in self._positive_fields().items():
+        for name, value in _positive_fields(self).items():
             require_positive(name, value)
 
     def is_valid(self) -> Array:
         """The same check, for traced values, which cannot raise."""
         valid = jnp.array(True)
-        for value in self._positive_fields().values():
+        for value in _positive_fields(self).values():
             valid &= jnp.all((value > 0) & jnp.isfinite(value))
         return valid
-
-    def _positive_fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.positive if hasattr(self, name)}
 
     def __repr__(self) -> str:
         fields = (f"{f.name}={_short(getattr(self, f.name))}" for f in dataclasses.fields(self))
         return f"{type(self).__name__}({', '.join(fields)})"
+
+
+def _positive_fields(module: Parameters) -> dict[str, Any]:
+    """Not a method: Equinox builds a module for each bound one, and every match would pay."""
+    return {name: getattr(module, name) for name in module.positive if hasattr(module, name)}
 
 
 def _short(value: Any) -> str:
