@@ -217,3 +217,8 @@ def test_an_index_that_was_stored_as_floats_is_no_coordinate(tmp_path):
     found = read(saved(tmp_path, "index,axis-0,axis-1\n0.0,1.5,2.5\n1.0,3.5,4.1\n2.0,5.5,7.7"))
     assert found.points.tolist() == [[[1.5, 2.5], [3.5, 4.1], [5.5, 7.7]]]
     assert found.landmark_names is None
+
+
+def test_numbered_columns_out_of_order_are_a_doubt(tmp_path):
+    with pytest.warns(UserWarning, match="'axis-1', 'axis-0' were read in that order"):
+        read(saved(tmp_path, "axis-1,axis-0\n1.5,2.5\n3.5,4.1\n5.5,7.7"))

@@ -90,6 +90,7 @@ def numeric(table: Grid, request: Request) -> list[int]:
         raise InputError("it has no column of numbers. Give one landmark in each row, as x,y[,z].")
     if len(columns) > 1:
         _refuse_numbering(table, columns)
+        _doubt_order(table, columns, request)
     if [table.columns[i][0] for i in columns] == [str(len(table) - 1), str(len(columns))]:
         request.warn(f"line {table.lines[0]} was read as a landmark. If it is a count, delete it.")
     return columns
@@ -107,6 +108,16 @@ def _alike(table: Grid, columns: list[int], request: Request) -> list[int]:
             f"coordinates. If some are not, list the others, as in {option('columns', '4-9')}."
         )
     return columns
+
+
+def _doubt_order(table: Grid, columns: list[int], request: Request) -> None:
+    parts = [re.fullmatch(r"(\D*+)([0-9]{1,9})", table.heading(column)) for column in columns]
+    series = [(found[1].lower(), int(found[2])) for found in parts if found]
+    if len(series) == len(columns) and len(dict(series)) == 1 and series != sorted(series):
+        request.warn(
+            f"its columns {listed([table.heading(i) for i in columns])} were read in that order. "
+            f"For another, list them, as in {option('columns', '3,2')}."
+        )
 
 
 def _has_coordinates(column: list[str]) -> bool:
