@@ -152,7 +152,7 @@ def _sizes(stacks: Sequence[Stack], dtype: np.dtype) -> Sizes:
 
 
 def _alpha(measured: Sizes, stacks: Sequence[Stack]) -> float:
-    radii = measured.radius[measured.is_valid & (measured.extent > 0)]
+    radii = measured.radius[measured.has_size]
     if not radii.size:
         # Each shape is a single point, so only the way from one to another gives a scale.
         cloud = np.concatenate([np.concatenate(stack.points) for stack in stacks])

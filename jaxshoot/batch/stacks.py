@@ -43,6 +43,11 @@ class Sizes(NamedTuple):
     extent: np.ndarray
     is_valid: np.ndarray
 
+    @property
+    def has_size(self) -> np.ndarray:
+        """The radius of an invalid shape, or of a single point, is only a stand-in."""
+        return self.is_valid & (self.extent > 0)
+
 
 def as_stack(name: str, values: Any) -> Stack:
     """From one (N, d) shape, an (S, N, d) array, or a list of shapes of any lengths."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from jaxshoot.cli import options
+from jaxshoot.cli import doubts, options
 from jaxshoot.cli.reading import READ_OPTIONS, Reading, collection, plain_warnings, require_writable
 
 
@@ -34,8 +34,5 @@ def convert(file: str, out: Path, reading: Reading) -> None:
     }
     kept = formats.WRITERS[out.suffix.lower()].keeps
     if lost := [field.replace("_", " ") for field in held if held[field] and field not in kept]:
-        click.echo(
-            f"Warning: {out} has no place for the {' or the '.join(lost)}. An .npz file keeps all.",
-            err=True,
-        )
+        doubts.warn(f"{out} has no place for the {' or the '.join(lost)}. An .npz file keeps all.")
     click.echo(f"Saved {out}", err=True)

@@ -1,4 +1,4 @@
-"""Warnings about shapes that may well match, to a result that means nothing."""
+"""The verbs' warnings, above all of shapes that may match to a result that means nothing."""
 
 from __future__ import annotations
 
@@ -17,14 +17,20 @@ if TYPE_CHECKING:
 OTHER_UNITS = 8
 
 
+def warn(text: str) -> None:
+    click.echo(f"Warning: {text}", err=True)
+
+
 def landmark_order(files: Iterable[tuple[str, Sequence[str] | None]]) -> None:
     """`files` holds the name of each file, and those of its landmarks."""
     seen: dict[tuple[str, ...], tuple[str, Sequence[str]]] = {}
     for spec, names in files:
-        first_spec, first = seen.setdefault(tuple(sorted(names or ())), (spec, names or ()))
-        if names and names != first:
+        if not names:
+            continue
+        first_spec, first = seen.setdefault(tuple(sorted(names)), (spec, names))
+        if names != first:
             row = next(row for row in range(len(names)) if first[row] != names[row])
-            _warn(
+            warn(
                 f"{first_spec} and {spec} list the same landmark names in another order: number "
                 f"{row + 1} is {first[row]!r} in one and {names[row]!r} in the other. They are "
                 "matched by order, not by name, so sort them alike."
@@ -35,13 +41,13 @@ def landmark_order(files: Iterable[tuple[str, Sequence[str] | None]]) -> None:
 def pairing(sources: Sequence[str], targets: Sequence[str]) -> None:
     from jaxshoot.io.group_rows import loosely
 
-    first, second = ([loosely(name) for name in names] for names in (sources, targets))
-    if len(first) != len(second):
+    if len(sources) != len(targets):
         return
+    first, second = ([loosely(name) for name in names] for names in (sources, targets))
     shared = set(first) & set(second)
     crossed = [k for k, name in enumerate(first) if name in shared and name != second[k]]
     if crossed and 2 * len(shared) > len(first):
-        _warn(
+        warn(
             f"both sides name the same specimens, but in another order: {sources[crossed[0]]!r} is "
             f"matched to {targets[crossed[0]]!r}. Pairs go by order, so sort the two alike."
         )
@@ -54,14 +60,12 @@ def units(names: Sequence[str], shapes: Sequence[np.ndarray]) -> None:
     from jaxshoot.batch.stacks import sizes
 
     measured = [sizes(points, np.dtype(float)) for points in shapes]
-    radii = np.concatenate(
-        [np.where(size.is_valid & (size.extent > 0), size.radius, np.nan) for size in measured]
-    )
+    radii = np.concatenate([np.where(size.has_size, size.radius, np.nan) for size in measured])
     if np.isnan(radii).all():
         return
     small, large = int(np.nanargmin(radii)), int(np.nanargmax(radii))
     if (ratio := radii[large] / radii[small]) > OTHER_UNITS:
-        _warn(
+        warn(
             f"{names[large]!r} is {ratio:.3g} times the size of {names[small]!r}. If they are in "
             "different units, as TPS files with and without SCALE= are, convert one, or align "
             "them with scaling."
@@ -75,7 +79,7 @@ def mirrors(names: Sequence[str], aligned: np.ndarray) -> None:
 
     middle = average(aligned)
     if odd := [name for name, shape in zip(names, aligned, strict=True) if reversal(middle, shape)]:
-        _warn(
+        warn(
             f"beside the rest, {listed(odd)} look(s) mirrored, or numbered in reverse. For left "
             "and right sides, add --reflect."
         )
@@ -87,14 +91,14 @@ def spellings(labels: Sequence[str]) -> None:
     distinct = dict.fromkeys(labels)
     counts = Counter(label.casefold() for label in distinct)
     if alike := [label for label in distinct if counts[label.casefold()] > 1]:
-        _warn(f"the groups {listed(alike)} count as different. If they are not, spell them alike.")
+        warn(f"the groups {listed(alike)} count as different. If they are not, spell them alike.")
 
 
 def missing(names: Sequence[str], stacks: Sequence[Stack]) -> None:
     import numpy as np
 
     if summary := incomplete(names, np.concatenate([stack.missing for stack in stacks])):
-        _warn(f"landmarks are missing {summary}")
+        warn(f"landmarks are missing {summary}")
 
 
 def incomplete(names: Sequence[str], lacking: np.ndarray) -> str:
@@ -106,7 +110,3 @@ def incomplete(names: Sequence[str], lacking: np.ndarray) -> str:
         f"{names[int(lacking.argmax())]!r}, which lacks {lacking.max()}. Their distances rest on "
         "the other landmarks alone, and can be much shorter."
     )
-
-
-def _warn(text: str) -> None:
-    click.echo(f"Warning: {text}", err=True)

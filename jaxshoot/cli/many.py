@@ -76,26 +76,10 @@ class Run(NamedTuple):
 
         names, stacks = [name for s in sides for name in s.names], [s.stack for s in sides]
         if self.aligning is not None:
-            stacks = self._aligned(stacks)
+            stacks = _aligned(stacks, self.aligning)
             doubts.mirrors(names, np.concatenate([stack.points for stack in stacks]))
         doubts.units(names, [stack.points for stack in stacks])
         return stacks
-
-    def _aligned(self, stacks: Sequence[Stack]) -> list[Stack]:
-        """All shapes go onto one common mean, so that their distances compare."""
-        import numpy as np
-
-        from jaxshoot.alignment import align
-        from jaxshoot.batch.processes import of_the_first
-
-        if len({(n, stack.points.shape[2]) for stack in stacks for n in stack.counts}) > 1:
-            raise InputError(
-                "To be aligned, all shapes need the same landmarks. Leave out --align."
-            )
-        points = align(np.concatenate([s.points for s in stacks]), **self.aligning or {}).points
-        # Machines may round an alignment differently.
-        parts = np.split(of_the_first(points), [len(stacks[0].points)])
-        return [stack._replace(points=part) for stack, part in zip(stacks, parts, strict=False)]
 
     def with_alpha(self, *stacks: Stack) -> Run:
         from jaxshoot.batch.job import default_alpha
@@ -115,6 +99,21 @@ class Run(NamedTuple):
         names = ["solver", "h", "kernel", "order", "alpha", "tol", "penalty", "sigma2"]
         names += ["max_iterations", "float32", "aligning"]
         return {"verb": verb} | {name: getattr(self, name) for name in names}
+
+
+def _aligned(stacks: Sequence[Stack], aligning: dict[str, bool]) -> list[Stack]:
+    """All shapes go onto one common mean, so that their distances compare."""
+    import numpy as np
+
+    from jaxshoot.alignment import align
+    from jaxshoot.batch.processes import of_the_first
+
+    if len({(n, stack.points.shape[2]) for stack in stacks for n in stack.counts}) > 1:
+        raise InputError("To be aligned, all shapes need the same landmarks. Leave out --align.")
+    points = align(np.concatenate([s.points for s in stacks]), **aligning).points
+    # Machines may round an alignment differently.
+    parts = np.split(of_the_first(points), [len(stacks[0].points)])
+    return [stack._replace(points=part) for stack, part in zip(stacks, parts, strict=False)]
 
 
 def carry_out(

@@ -5,8 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import click
-
 import jaxshoot as js
 from jaxshoot.cli import doubts, options, report, runtime
 from jaxshoot.cli.reading import Reading, one_shape
@@ -58,7 +56,7 @@ def prepare(
         alpha = float(matching.default_alpha(checks.as_pair(start, end)))
     doubts.units(specs, [start[None], end[None]])
     if warning := advice.reversal(start, end):
-        click.echo(f"Warning: {warning}", err=True)
+        doubts.warn(warning)
     chosen = {"source": start, "target": end, "kernel": options.kernel_named(kernel, order, alpha)}
     return Prepared(*files, alignment, chosen | passed_on)
 

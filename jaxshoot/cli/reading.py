@@ -14,6 +14,7 @@ from unicodedata import normalize
 
 import click
 
+from jaxshoot.cli import doubts
 from jaxshoot.errors import InputError
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ def plain_warnings() -> Iterator[None]:
         yield
     for message in (str(warning.message) for warning in caught):
         if message not in shown:
-            click.echo(f"Warning: {message}", err=True)
+            doubts.warn(message)
             shown.add(message)
 
 
@@ -136,10 +137,9 @@ def _position(landmarks: Landmarks, path: Path, specimen: str) -> int:
     if not named:
         raise InputError(f"{path} has no specimen {specimen!r}. {_how(landmarks, path)}")
     if numbered not in (None, named[0]):
-        click.echo(
-            f"Warning: {path}: took the specimen named {specimen!r}, which is number "
-            f"{named[0] + 1}. For number {specimen}, write {path}:#{specimen}.",
-            err=True,
+        doubts.warn(
+            f"{path}: took the specimen named {specimen!r}, which is number "
+            f"{named[0] + 1}. For number {specimen}, write {path}:#{specimen}."
         )
     return named[0]
 

@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 import jaxshoot as js
-from jaxshoot.cli import options, report, runtime
+from jaxshoot.cli import doubts, options, report, runtime
 from jaxshoot.cli.reading import (
     READ_OPTIONS,
     Reading,
@@ -69,7 +69,7 @@ def warp(
 
     match = js.load(result)
     if not match.converged:
-        click.echo(f"Warning: the match in {result} did not converge. {match.message}", err=True)
+        doubts.warn(f"the match in {result} did not converge. {match.message}")
 
     points = np.asarray((match.unwarp if inverse else match.warp)(landmarks.points, t))
     if (np.isnan(points) != np.isnan(landmarks.points)).any():

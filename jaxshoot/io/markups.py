@@ -34,7 +34,7 @@ def parse(text: str, request: Request) -> Landmarks:
     if not markups:
         raise InputError("it has no control points. Place some, and save it again.")
     names = [str(markup.get("name") or "") for markup in markups]
-    shapes, labels = [], _labels(markups[0])
+    shapes = []
     for index, markup in enumerate(markups):
         owner = wording.specimen(index, names[index])
         shapes.append(_points(markup, owner, request))
@@ -43,9 +43,8 @@ def parse(text: str, request: Request) -> Landmarks:
                 f"{owner} has {len(shapes[-1])} points, but the first has {len(shapes[0])}. Save "
                 "each list of points in a file of its own."
             )
-        rows_by_label = {label: row for row, label in enumerate(_labels(markup))}
-        if len(rows_by_label) == len(labels) and rows_by_label.keys() == set(labels):
-            shapes[-1] = shapes[-1][[rows_by_label[label] for label in labels]]
+    labels = _labels(markups[0])
+    shapes = [shape[_order(markup, labels)] for shape, markup in zip(shapes, markups, strict=True)]
     if (units := set(map(_unit, markups))) != {"mm"}:
         request.warn(
             f"its lengths are in {wording.listed(sorted(units))}. The numbers are kept as they "
@@ -60,9 +59,15 @@ def parse(text: str, request: Request) -> Landmarks:
 
 
 def _labels(markup: dict[str, Any]) -> list[str]:
-    if not _is_objects(markup["controlpoints"]):
-        return []  # which `_points` refuses
     return [str(point.get("label") or "") for point in markup["controlpoints"]]
+
+
+def _order(markup: dict[str, Any], labels: list[str]) -> list[int]:
+    """The list's rows in the order of `labels`, if it has each once, or else as they are."""
+    row_of = {label: row for row, label in enumerate(_labels(markup))}
+    if len(row_of) == len(labels) and row_of.keys() == set(labels):
+        return [row_of[label] for label in labels]
+    return list(range(len(labels)))
 
 
 def _unit(markup: dict[str, Any]) -> str:
