@@ -96,7 +96,7 @@ def rounds_of(name: str, pairs: int, count: int) -> None:
 
 def multipole_shot() -> None:
     from jaxshoot._utils.target import ACCELERATOR, TARGET
-    from jaxshoot.summation.fmm import passes
+    from jaxshoot.core.summation.fmm import passes
 
     phase = np.zeros((MANY, 2), np.float32)
     shoot = partial(js.shoot, kernel=js.Conical(1.0), summation=js.Multipole(1e-4))

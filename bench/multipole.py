@@ -17,10 +17,10 @@ from matplotlib.figure import Figure
 
 import jaxshoot as js
 from bench.timing import machine, seconds, warm_medians
-from jaxshoot.dynamics.particle_system import ParticleSystem
-from jaxshoot.gram.factor import factor
+from jaxshoot.core.dynamics.particle_system import ParticleSystem
+from jaxshoot.core.gram.factor import factor
+from jaxshoot.core.summation.multipole import Multipole
 from jaxshoot.io.atomic import replacing
-from jaxshoot.summation.multipole import Multipole
 from tests import clouds
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "multipole.png"

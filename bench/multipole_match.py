@@ -22,8 +22,8 @@ from scipy.spatial import ConvexHull
 
 import jaxshoot as js
 from bench.timing import machine, seconds
-from jaxshoot.gram import dense, sparse
-from jaxshoot.solvers.anderson import QUADRATURE
+from jaxshoot.core.gram import dense, sparse
+from jaxshoot.core.solvers.anderson import QUADRATURE
 from tests import clouds
 
 TOL = 1e-3

@@ -15,10 +15,10 @@ from scipy.optimize import least_squares
 
 import jaxshoot as js
 from bench.timing import machine, seconds
-from jaxshoot.dynamics.stepping import Method
-from jaxshoot.solvers import accuracy
-from jaxshoot.solvers.newton import JACOBIAN_ERROR
-from jaxshoot.solvers.problem import Problem, pose
+from jaxshoot.core.dynamics.stepping import Method
+from jaxshoot.core.solvers import accuracy
+from jaxshoot.core.solvers.newton import JACOBIAN_ERROR
+from jaxshoot.core.solvers.problem import Problem, pose
 
 COUNTS = (30, 40, 50, 60, 128, 256, 512)
 TOL = 1e-6

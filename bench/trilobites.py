@@ -19,9 +19,9 @@ from scipy.spatial.distance import cdist
 
 import jaxshoot as js
 from jaxshoot._utils.programs import program
-from jaxshoot.dynamics.stepping import StepControl
-from jaxshoot.solvers.data_terms import Exact
-from jaxshoot.solvers.problem import Problem, pose
+from jaxshoot.core.dynamics.stepping import StepControl
+from jaxshoot.core.solvers.data_terms import Exact
+from jaxshoot.core.solvers.problem import Problem, pose
 from tests import oracle
 
 ALPHA, PENALTIES = 0.5, (1, 10, 100)

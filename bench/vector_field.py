@@ -14,7 +14,7 @@ from jax import Array
 import jaxshoot as js
 from bench.timing import machine, warm_medians
 from jaxshoot._utils.programs import program
-from jaxshoot.dynamics.particle_system import ParticleSystem
+from jaxshoot.core.dynamics.particle_system import ParticleSystem
 
 
 def by_autodiff(q: Array, p: Array, alpha: Array) -> tuple[Array, Array]:

@@ -10,30 +10,30 @@ from .io.reader import read as read, read_each as read_each
 from .io.writer import write as write
 from .io.images.image import Image as Image
 from .io.images.files import read_image as read_image, write_image as write_image
-from .kernels.base import Kernel as Kernel
-from .kernels.conical import Conical as Conical
-from .kernels.gaussian import Gaussian as Gaussian
-from .kernels.matern import Matern as Matern, Sobolev as Sobolev
-from .summation.direct import Direct as Direct
-from .summation.multipole import Multipole as Multipole
+from .core.kernels.base import Kernel as Kernel
+from .core.kernels.conical import Conical as Conical
+from .core.kernels.gaussian import Gaussian as Gaussian
+from .core.kernels.matern import Matern as Matern, Sobolev as Sobolev
+from .core.summation.direct import Direct as Direct
+from .core.summation.multipole import Multipole as Multipole
 from .prepare.alignment import Alignment as Alignment, align as align
 from .prepare.outlines import resample as resample
-from .dynamics.geodesic import Geodesic as Geodesic
-from .dynamics.shooting import hamiltonian as hamiltonian, shoot as shoot
-from .solvers.problem import Problem as Problem, Shot as Shot
-from .solvers.base import Solver as Solver
-from .solvers.auto import Auto as Auto
-from .solvers.anderson import Anderson as Anderson
-from .solvers.feedback import Feedback as Feedback
-from .solvers.newton import Newton as Newton
-from .solvers.gradient import Gradient as Gradient
+from .matching.geodesic import Geodesic as Geodesic
+from .matching.shooting import hamiltonian as hamiltonian, shoot as shoot
+from .core.solvers.problem import Problem as Problem, Shot as Shot
+from .core.solvers.base import Solver as Solver
+from .core.solvers.auto import Auto as Auto
+from .core.solvers.anderson import Anderson as Anderson
+from .core.solvers.feedback import Feedback as Feedback
+from .core.solvers.newton import Newton as Newton
+from .core.solvers.gradient import Gradient as Gradient
 from .matching.match import match as match
 from .matching.result import Match as Match
 from .batch.matches import match_batch as match_batch
 from .batch.distances import DistanceMatrix as DistanceMatrix, distance_matrix as distance_matrix
 from .registration.register import register as register
 from .registration.result import Registration as Registration
-from .registration.loading import load as load
+from .loading import load as load
 from .registration.atlases import Atlas as Atlas, atlas as atlas
 from .registration.transferring import Transfer as Transfer, transfer as transfer
 from .analysis.frechet import Mean as Mean, mean as mean

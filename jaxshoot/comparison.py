@@ -12,21 +12,21 @@ import numpy as np
 from jax import Array
 
 from jaxshoot._utils.annotations import ShapeLike
-from jaxshoot.dynamics.stepping import Method
+from jaxshoot.core.compiled import SolverOutput, solve
+from jaxshoot.core.dynamics.stepping import Method
+from jaxshoot.core.solvers.anderson import Anderson
+from jaxshoot.core.solvers.auto import Auto
+from jaxshoot.core.solvers.base import Solver
+from jaxshoot.core.solvers.feedback import Feedback
+from jaxshoot.core.solvers.gradient import Gradient
+from jaxshoot.core.solvers.newton import Newton
+from jaxshoot.core.solvers.problem import LARGEST_JACOBIAN
 from jaxshoot.errors import InputError, held_warnings
-from jaxshoot.matching.compiled import SolverOutput, solve
 from jaxshoot.matching.match import match
 from jaxshoot.matching.options import DEFAULTS
 from jaxshoot.matching.result import Match, miss_along
 from jaxshoot.prepare.checks import as_shape
 from jaxshoot.prepare.warning_signs import warn_of
-from jaxshoot.solvers.anderson import Anderson
-from jaxshoot.solvers.auto import Auto
-from jaxshoot.solvers.base import Solver
-from jaxshoot.solvers.feedback import Feedback
-from jaxshoot.solvers.gradient import Gradient
-from jaxshoot.solvers.newton import Newton
-from jaxshoot.solvers.problem import LARGEST_JACOBIAN
 from jaxshoot.status import Status
 
 # A fast run is repeated, up to this often and this long, and the median is taken.

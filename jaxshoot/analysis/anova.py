@@ -10,8 +10,8 @@ from jaxshoot.analysis import components, permutation, variables
 from jaxshoot.analysis.anova_table import Anova, Row
 from jaxshoot.analysis.design import Design, as_design
 from jaxshoot.analysis.permutation import Matrix, Shuffling, as_shuffling, term_p
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.prepare import warning_signs
 from jaxshoot.prepare.average import average
 from jaxshoot.prepare.procrustes import best_fit

@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from jaxshoot._utils.annotations import Shape, Shapes
 from jaxshoot.analysis import tangent
-from jaxshoot.gram.factor import LARGEST_DENSE
+from jaxshoot.core.gram.factor import LARGEST_DENSE
+from jaxshoot.core.pair import find_leaders, gathered
 from jaxshoot.matching.result import Match
-from jaxshoot.prepare.pair import find_leaders, gathered
 
 
 def imbalance(shape: Shape, matches: Match) -> float:

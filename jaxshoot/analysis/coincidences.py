@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxshoot.core.pair import find_leaders
 from jaxshoot.prepare.average import average
 from jaxshoot.prepare.checks import require_not_empty
-from jaxshoot.prepare.pair import find_leaders
 
 # The one to suggest. It has no unit, so it suits shapes of any size.
 PENALTY = 10

@@ -11,9 +11,9 @@ from jaxshoot._utils.parameters import as_count
 from jaxshoot.analysis import frechet, tangent
 from jaxshoot.analysis.frechet import Mean
 from jaxshoot.batch.matches import match_batch
-from jaxshoot.dynamics.shooting import shoot
 from jaxshoot.errors import InputError
 from jaxshoot.matching.result import Match
+from jaxshoot.matching.shooting import shoot
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.stacks import as_stack
 

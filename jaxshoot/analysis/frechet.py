@@ -14,8 +14,8 @@ from jaxshoot.analysis.references import require_landing
 from jaxshoot.batch.job import typical_radius
 from jaxshoot.batch.matches import match_batch
 from jaxshoot.batch.schedule import split_options
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError, held_warnings, warn
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.matching.options import as_options, chosen_kernel
 from jaxshoot.matching.result import Match
 from jaxshoot.prepare.average import average

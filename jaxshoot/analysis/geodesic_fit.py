@@ -18,9 +18,9 @@ from scipy import optimize
 from jaxshoot._utils.annotations import Mask, Shapes
 from jaxshoot._utils.linalg import matmul
 from jaxshoot._utils.programs import program
-from jaxshoot.dynamics.flow import Phase
-from jaxshoot.dynamics.metric import momenta_for
-from jaxshoot.dynamics.particle_system import ParticleSystem
+from jaxshoot.core.dynamics.flow import Phase
+from jaxshoot.core.dynamics.metric import momenta_for
+from jaxshoot.core.dynamics.particle_system import ParticleSystem
 
 # Each landmark's position and velocity at t = 0.
 Line = Float[np.ndarray, "N 2 d"]

@@ -7,11 +7,11 @@ import numpy as np
 from jaxshoot._utils.annotations import Shapes
 from jaxshoot.analysis import geodesic_fit, permutation
 from jaxshoot.analysis.geodesic_fit import Samples
-from jaxshoot.dynamics.geodesic import Geodesic
-from jaxshoot.dynamics.options import as_system
+from jaxshoot.core.pair import find_leaders
 from jaxshoot.errors import held_warnings
+from jaxshoot.matching.flow_options import as_system
+from jaxshoot.matching.geodesic import Geodesic
 from jaxshoot.prepare.average import average
-from jaxshoot.prepare.pair import find_leaders
 
 # The legs each way. They double until an accurate flow agrees, which is checked so often.
 FEWEST_LEGS, MOST_LEGS, CHECKED_EVERY = 4, 16, 100

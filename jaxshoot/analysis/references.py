@@ -10,8 +10,8 @@ from jaxshoot._utils.annotations import ShapeLike, ShapesLike
 from jaxshoot._utils.parameters import require_positive
 from jaxshoot.batch.job import as_job, typical_radius
 from jaxshoot.batch.schedule import split_options
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError, warn
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.matching.options import chosen_kernel
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.stacks import Stack, as_stack

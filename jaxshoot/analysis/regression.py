@@ -14,9 +14,9 @@ from jaxshoot.analysis import permutation, variables
 from jaxshoot.analysis.design import as_subjects
 from jaxshoot.analysis.geodesic_search import best_geodesic, shapes_at
 from jaxshoot.batch.job import typical_radius
-from jaxshoot.dynamics.geodesic import Geodesic
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError, warn
-from jaxshoot.kernels.base import Kernel
+from jaxshoot.matching.geodesic import Geodesic
 from jaxshoot.matching.options import TOL_PER_RADIUS, chosen_kernel
 from jaxshoot.prepare import checks, warning_signs
 from jaxshoot.prepare.average import average

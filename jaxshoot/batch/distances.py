@@ -15,8 +15,8 @@ from jaxshoot.batch import journal, manifest, tables
 from jaxshoot.batch.job import Job, as_job
 from jaxshoot.batch.schedule import split_options
 from jaxshoot.batch.shapes import made_ready
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.prepare import checks, warning_signs
 from jaxshoot.prepare.alignment import as_aligning
 from jaxshoot.prepare.stacks import Stack, as_stack, sizes

@@ -10,11 +10,11 @@ import jax
 import numpy as np
 
 from jaxshoot._utils.trees import is_traced, map_arrays, take
+from jaxshoot.core.compiled import SolverInput
+from jaxshoot.core.pair import prepare
 from jaxshoot.errors import InputError, warn
-from jaxshoot.matching.compiled import SolverInput
 from jaxshoot.matching.options import MatchOptions, as_options, chosen_kernel
 from jaxshoot.prepare import checks
-from jaxshoot.prepare.pair import prepare
 from jaxshoot.prepare.stacks import Sizes, Stack, require_comparable, sizes
 from jaxshoot.status import failures
 

@@ -18,11 +18,11 @@ import numpy as np
 from jaxshoot._utils.wording import listed
 from jaxshoot.batch.job import Finished, Job, joined
 from jaxshoot.batch.schedule import Schedule
+from jaxshoot.core.compiled import SolverOutput
+from jaxshoot.core.solvers.accuracy import FINAL
 from jaxshoot.errors import InputError, warn
 from jaxshoot.io.atomic import make_folder, replacing
-from jaxshoot.matching.compiled import SolverOutput
 from jaxshoot.matching.saving import COUNTS, fields_of
-from jaxshoot.solvers.accuracy import FINAL
 from jaxshoot.status import RUNNING
 
 CHUNKS, MINIMA = "chunks", "minima"

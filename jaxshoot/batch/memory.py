@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxshoot._utils.target import LARGEST_TILE
 from jaxshoot.batch.job import Job
-from jaxshoot.gram.factor import LARGEST_DENSE
+from jaxshoot.core.gram.factor import LARGEST_DENSE
 
 # The share of a device's free memory that one chunk may take.
 SHARE = 0.5

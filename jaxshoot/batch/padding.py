@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxshoot.batch.job import Finished, Job, Stream
-from jaxshoot.gram.factor import LARGEST_DENSE
-from jaxshoot.solvers.auto import size_limits
-from jaxshoot.summation.choice import LARGEST_DIRECT
+from jaxshoot.core.gram.factor import LARGEST_DENSE
+from jaxshoot.core.solvers.auto import size_limits
+from jaxshoot.core.summation.choice import LARGEST_DIRECT
 
 
 def by_size(job: Job, indices: np.ndarray, run: Callable[[Job, np.ndarray], Stream]) -> Stream:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxshoot._utils.trees import take
 from jaxshoot.batch.job import Finished, joined
-from jaxshoot.solvers.checking import LoopState
+from jaxshoot.core.solvers.checking import LoopState
 from jaxshoot.status import Status
 
 

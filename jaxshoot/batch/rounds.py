@@ -20,9 +20,9 @@ from jaxshoot._utils.trees import map_arrays, on_host, take
 from jaxshoot.batch import memory
 from jaxshoot.batch.job import Finished, Job, Stream, joined
 from jaxshoot.batch.queues import ResultQueue, StateQueue
-from jaxshoot.matching import compiled
-from jaxshoot.matching.compiled import SolverInput, SolverOutput
-from jaxshoot.solvers.checking import LoopState
+from jaxshoot.core import compiled
+from jaxshoot.core.compiled import SolverInput, SolverOutput
+from jaxshoot.core.solvers.checking import LoopState
 from jaxshoot.status import RUNNING, Status
 
 SHOTS_PER_ROUND = 8

@@ -17,8 +17,8 @@ from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot._utils.programs import program
 from jaxshoot._utils.trees import map_arrays, on_host, take
 from jaxshoot.batch.job import Finished, Job, Stream
-from jaxshoot.matching import compiled
-from jaxshoot.matching.compiled import SolverInput, SolverOutput
+from jaxshoot.core import compiled
+from jaxshoot.core.compiled import SolverInput, SolverOutput
 
 # Pairs go to a core in chunks, so that Python's share of the time stays small on many cores.
 # The more landmarks, the fewer pairs that takes: for up to each number of them, so many.

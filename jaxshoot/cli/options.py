@@ -87,7 +87,7 @@ def library_options(flags: dict[str, Any]) -> dict[str, Any]:
     placement.join(rest)
     rest["kernel"] = kernel_named(rest["kernel"], rest.pop("order"), rest.pop("alpha"))
     if "solver" in rest:
-        from jaxshoot.summation.choice import BY_NAME
+        from jaxshoot.core.summation.choice import BY_NAME
 
         rest["solver"] = solver_named(rest["solver"], rest.pop("h"))
         rest["summation"] = BY_NAME[rest["summation"]]

@@ -7,19 +7,19 @@ import numpy as np
 from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.parameters import Scalar
 from jaxshoot._utils.trees import is_traced
+from jaxshoot.core import compiled
+from jaxshoot.core.kernels.base import Kernel
+from jaxshoot.core.solvers.base import Solver
+from jaxshoot.core.summation.base import Summation
 from jaxshoot.errors import warn
 from jaxshoot.io.folders import lined_up
 from jaxshoot.io.frames import unwrapped
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import Landmarks, as_two, warn_of_landmark_order
-from jaxshoot.matching import compiled
 from jaxshoot.matching.options import as_options, chosen_kernel
 from jaxshoot.matching.progress import solve_with_progress
 from jaxshoot.matching.result import Match
 from jaxshoot.prepare import advice, alignment, anatomy, checks, warning_signs
-from jaxshoot.solvers.base import Solver
 from jaxshoot.status import AS_ASKED
-from jaxshoot.summation.base import Summation
 
 if TYPE_CHECKING:
     import diffrax

@@ -8,21 +8,21 @@ import numpy as np
 from jaxshoot._utils.annotations import Number
 from jaxshoot._utils.parameters import as_count, require_instance, with_dtype
 from jaxshoot._utils.trees import repeated, without_compiling
-from jaxshoot.dynamics.options import as_method, as_system
-from jaxshoot.dynamics.particle_system import ParticleSystem
-from jaxshoot.dynamics.stepping import Method
+from jaxshoot.core.compiled import SolverInput, SolverOutput
+from jaxshoot.core.dynamics.particle_system import ParticleSystem
+from jaxshoot.core.dynamics.stepping import Method
+from jaxshoot.core.kernels.base import Kernel
+from jaxshoot.core.kernels.conical import Conical
+from jaxshoot.core.pair import Pair
+from jaxshoot.core.solvers.auto import Auto
+from jaxshoot.core.solvers.base import Solver, SolverSettings
+from jaxshoot.core.solvers.data_terms import DataTerm, Exact, Penalised, Slipping
+from jaxshoot.core.solvers.problem import MatchDefinition
+from jaxshoot.core.summation import choice
+from jaxshoot.core.summation.base import Summation
 from jaxshoot.errors import InputError
-from jaxshoot.kernels.base import Kernel
-from jaxshoot.kernels.conical import Conical
-from jaxshoot.matching.compiled import SolverInput, SolverOutput
+from jaxshoot.matching.flow_options import as_method, as_system
 from jaxshoot.prepare.checks import as_positive
-from jaxshoot.prepare.pair import Pair
-from jaxshoot.solvers.auto import Auto
-from jaxshoot.solvers.base import Solver, SolverSettings
-from jaxshoot.solvers.data_terms import DataTerm, Exact, Penalised, Slipping
-from jaxshoot.solvers.problem import MatchDefinition
-from jaxshoot.summation import choice
-from jaxshoot.summation.base import Summation
 
 # The defaults, as shares of R, the shapes' RMS radius.
 ALPHA_PER_RADIUS = 0.5

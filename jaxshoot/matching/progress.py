@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxshoot._utils.programs import program
-from jaxshoot.matching import compiled
-from jaxshoot.matching.compiled import SolverInput, SolverOutput
-from jaxshoot.solvers.problem import largest
+from jaxshoot.core import compiled
+from jaxshoot.core.compiled import SolverInput, SolverOutput
+from jaxshoot.core.solvers.problem import largest
 from jaxshoot.status import RUNNING
 
 NO_BUDGET: Any = np.int32(np.iinfo(np.int32).max)

@@ -12,17 +12,18 @@ from jaxtyping import Array, Float
 
 from jaxshoot._utils.annotations import Count, Flag, Momenta, Number, Positions, Velocities
 from jaxshoot._utils.trees import is_traced, take, without_compiling
-from jaxshoot.dynamics.geodesic import Deformation, Geodesic, for_each, geodesic_from
-from jaxshoot.dynamics.start import GeodesicStart
-from jaxshoot.kernels.base import Kernel
-from jaxshoot.matching import derivatives, saving
-from jaxshoot.matching.compiled import SolverInput, SolverOutput
+from jaxshoot.core import derivatives
+from jaxshoot.core.compiled import SolverInput, SolverOutput
+from jaxshoot.core.dynamics.start import GeodesicStart
+from jaxshoot.core.kernels.base import Kernel
+from jaxshoot.core.pair import Pair, namespace
+from jaxshoot.core.solvers.accuracy import FINAL_SUM_ERROR
+from jaxshoot.core.solvers.best import padded_with_nan
+from jaxshoot.matching import saving
+from jaxshoot.matching.geodesic import Deformation, Geodesic, for_each, geodesic_from
 from jaxshoot.prepare.advice import advice
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import TARGET, UNKNOWN, FileSpaces, Spaces
-from jaxshoot.prepare.pair import Pair, namespace
-from jaxshoot.solvers.accuracy import FINAL_SUM_ERROR
-from jaxshoot.solvers.best import padded_with_nan
 from jaxshoot.status import Route, Status, message_for
 
 # The failures that the way the shapes lie can cause.

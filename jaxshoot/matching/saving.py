@@ -13,22 +13,22 @@ import numpy as np
 
 from jaxshoot import __version__
 from jaxshoot._utils.trees import is_traced
-from jaxshoot.dynamics.stepping import StepControl
+from jaxshoot.core.compiled import SolverInput, SolverOutput
+from jaxshoot.core.dynamics.stepping import StepControl
+from jaxshoot.core.kernels.base import Kernel
+from jaxshoot.core.pair import Pair, finest_tol, gathered, prepare
+from jaxshoot.core.solvers.best import BestIterate, padded_with_nan
+from jaxshoot.core.summation.direct import DIRECT
+from jaxshoot.core.summation.multipole import Multipole
 from jaxshoot.errors import InputError, warn
 from jaxshoot.io import match_file
 from jaxshoot.io.reader import naming
-from jaxshoot.kernels import description
-from jaxshoot.kernels.base import Kernel
-from jaxshoot.matching.compiled import SolverInput, SolverOutput
+from jaxshoot.matching import kernel_file as description
 from jaxshoot.matching.options import as_options
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import UNKNOWN, FileSpaces, Spaces
-from jaxshoot.prepare.pair import Pair, finest_tol, gathered, prepare
-from jaxshoot.solvers.best import BestIterate, padded_with_nan
 from jaxshoot.status import ENABLE_FLOAT64, REFUSED, Route, Status
-from jaxshoot.summation.direct import DIRECT
-from jaxshoot.summation.multipole import Multipole
 
 Fields = dict[str, Any]
 

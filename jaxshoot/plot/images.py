@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from jaxshoot._utils.parameters import as_count, require_instance, require_positive
-from jaxshoot.dynamics.geodesic import Deformation
-from jaxshoot.dynamics.imaging import Warp
 from jaxshoot.errors import InputError
 from jaxshoot.images.grid import Grid, as_image, grid_of
 from jaxshoot.images.pullback import PointMap, displacements
 from jaxshoot.io.atomic import replacing
 from jaxshoot.io.images.image import Image
+from jaxshoot.matching.geodesic import Deformation
+from jaxshoot.matching.imaging import Warp
 from jaxshoot.plot import canvas, deformation
 from jaxshoot.plot.slices import Axis, Picture, Plane, picture_of, plane_of
 

@@ -7,8 +7,8 @@ from jaxtyping import Float
 
 from jaxshoot._utils.annotations import Shape
 from jaxshoot.analysis.components import PCA
-from jaxshoot.dynamics.geodesic import Geodesic
 from jaxshoot.errors import held_warnings
+from jaxshoot.matching.geodesic import Geodesic
 
 # The cells along the longest side of a grid, and the straight pieces in the side of a cell.
 CELLS, PIECES = 16, 2

@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from jaxshoot._utils.annotations import PointsLike, Shape, ShapeLike, ShapesLike
 from jaxshoot._utils.trees import is_traced
+from jaxshoot.core.pair import namespace
 from jaxshoot.errors import InputError
 from jaxshoot.prepare import checks
-from jaxshoot.prepare.pair import namespace
 from jaxshoot.prepare.procrustes import best_fit, consensus, moved
 from jaxshoot.prepare.stacks import as_stack
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxshoot._utils.annotations import Shape, Shapes
-from jaxshoot.prepare.pair import find_leaders
+from jaxshoot.core.pair import find_leaders
 
 
 def average(points: Shapes) -> Shape:

@@ -10,10 +10,10 @@ import numpy as np
 from jaxshoot._utils.parameters import require_positive
 from jaxshoot._utils.trees import is_traced
 from jaxshoot._utils.wording import listed
+from jaxshoot.core.pair import Pair, extent_range, finest_tol, prepare
 from jaxshoot.errors import InputError
 from jaxshoot.io.frames import unwrapped
 from jaxshoot.landmarks import Landmarks, landmark_name
-from jaxshoot.prepare.pair import Pair, extent_range, finest_tol, prepare
 from jaxshoot.status import ENABLE_FLOAT64
 
 ENDS = ("source", "target")

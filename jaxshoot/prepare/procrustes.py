@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxshoot.prepare.pair import namespace
+from jaxshoot.core.pair import namespace
 
 # The mean has settled when a round moves it by less than this share of its extent.
 SETTLED = 1e-13

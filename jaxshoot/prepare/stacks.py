@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxshoot._utils.trees import is_traced
+from jaxshoot.core.pair import prepare
 from jaxshoot.errors import InputError
 from jaxshoot.io.frames import unwrapped
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare import checks
-from jaxshoot.prepare.pair import prepare
 
 # The coordinates that are measured at once, which bounds the working memory.
 MEASURED_AT_ONCE = 2**18

@@ -17,10 +17,10 @@ from jaxshoot._utils.parameters import as_count
 from jaxshoot._utils.wording import listed, quoted
 from jaxshoot.batch.job import digest
 from jaxshoot.batch.tasks import each
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError, held_warnings, warn
 from jaxshoot.io.atomic import make_folder
 from jaxshoot.io.frames import unwrapped
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import as_aligning

@@ -16,13 +16,13 @@ from numpy import ndarray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from jaxshoot.kernels.base import Kernel
+from jaxshoot.core.kernels.base import Kernel
+from jaxshoot.core.solvers.data_terms import Penalised
 from jaxshoot.registration import miss, rims, shots
 from jaxshoot.registration.cells import Cloud
 from jaxshoot.registration.pose import Known
 from jaxshoot.registration.shape import Samples
 from jaxshoot.registration.shots import Shooter, Trial
-from jaxshoot.solvers.data_terms import Penalised
 
 LEVELS, ROUNDS_IN_A_LEVEL = 10, 2
 FIRST_BLUR, LAST_BLUR, BLUR_PER_SPACING = 0.25, 0.04, 0.6

@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.blas import one_blas_thread
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError, warn
 from jaxshoot.io.frames import unwrapped
 from jaxshoot.io.spaces import turned
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import Landmarks, warn_of_landmark_order
 from jaxshoot.matching.options import chosen_kernel
 from jaxshoot.prepare import checks

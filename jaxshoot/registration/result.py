@@ -11,12 +11,12 @@ import numpy as np
 
 from jaxshoot._utils.annotations import Momenta, Number, PointsLike
 from jaxshoot._utils.wording import option
-from jaxshoot.dynamics.geodesic import Deformation, Geodesic, geodesic_from
-from jaxshoot.dynamics.start import GeodesicStart
+from jaxshoot.core.dynamics.start import GeodesicStart
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import warn
 from jaxshoot.io.frames import unwrapped
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import Landmarks, landmark_name
+from jaxshoot.matching.geodesic import Deformation, Geodesic, geodesic_from
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import SOURCE, Spaces

@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from jaxshoot import __version__
-from jaxshoot.dynamics.options import as_system
-from jaxshoot.dynamics.start import GeodesicStart
+from jaxshoot.core.dynamics.start import GeodesicStart
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError
 from jaxshoot.io import match_file
-from jaxshoot.kernels import description
-from jaxshoot.kernels.base import Kernel
+from jaxshoot.matching import kernel_file as description
+from jaxshoot.matching.flow_options import as_system
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.procrustes import moved
 from jaxshoot.registration.cells import Cloud

@@ -12,14 +12,14 @@ from jaxtyping import Float
 from jaxshoot._utils.annotations import Momenta, Number, Positions, Velocities
 from jaxshoot._utils.parameters import with_dtype
 from jaxshoot._utils.programs import program
-from jaxshoot.dynamics.flow import Phase, flow
-from jaxshoot.dynamics.options import as_system
-from jaxshoot.dynamics.particle_system import ParticleSystem
-from jaxshoot.dynamics.stepping import DEFAULT_METHOD, StepControl
-from jaxshoot.gram import dense
-from jaxshoot.kernels.base import Kernel
+from jaxshoot.core.dynamics.flow import Phase, flow
+from jaxshoot.core.dynamics.particle_system import ParticleSystem
+from jaxshoot.core.dynamics.stepping import DEFAULT_METHOD, StepControl
+from jaxshoot.core.gram import dense
+from jaxshoot.core.kernels.base import Kernel
+from jaxshoot.core.solvers.data_terms import Penalised
+from jaxshoot.matching.flow_options import as_system
 from jaxshoot.registration.cells import Cloud
-from jaxshoot.solvers.data_terms import Penalised
 
 # The error of a time step, and the longest step, in a shot and in a flow that checks it.
 ROUGH, ACCURATE = (1e-3, 1.0), (1e-4, 0.5)

@@ -16,12 +16,12 @@ from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.wording import listed
 from jaxshoot.batch.job import digest
 from jaxshoot.batch.tasks import each
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError, held_warnings, warn
 from jaxshoot.io import folders, reader, writer
 from jaxshoot.io.frames import unwrapped
 from jaxshoot.io.spaces import OtherSpace, turned
 from jaxshoot.io.spreadsheet import write_rows
-from jaxshoot.kernels.base import Kernel
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import as_aligning

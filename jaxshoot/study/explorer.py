@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import colormaps, colors
 
 from jaxshoot.analysis import variables
-from jaxshoot.dynamics.geodesic import Geodesic
 from jaxshoot.landmarks import landmark_name
+from jaxshoot.matching.geodesic import Geodesic
 from jaxshoot.plot import collection, moving
 from jaxshoot.study import page, tables
 from jaxshoot.study.findings import Findings

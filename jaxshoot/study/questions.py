@@ -15,8 +15,8 @@ from jaxshoot.analysis.design import DROP, Design, as_design, as_subjects, combi
 from jaxshoot.analysis.permutation import as_shuffling
 from jaxshoot.analysis.regression import Regression, regress
 from jaxshoot.analysis.variables import SIZE, Columns, Variable
+from jaxshoot.core.gram.factor import LARGEST_DENSE
 from jaxshoot.errors import InputError, held_warnings
-from jaxshoot.gram.factor import LARGEST_DENSE
 from jaxshoot.io.groups import read_columns
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare.alignment import Alignment

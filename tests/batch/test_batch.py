@@ -13,7 +13,7 @@ from jaxshoot.batch import memory, rounds, threads
 from jaxshoot.batch.matches import pairwise_job
 from jaxshoot.batch.padding import by_size
 from jaxshoot.batch.schedule import as_schedule
-from jaxshoot.matching import compiled
+from jaxshoot.core import compiled
 from jaxshoot.prepare.stacks import as_stack
 from tests import oracle
 from tests.pairs import random_pair

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxshoot as js
-from tests.dynamics.test_imaging import scene
+from tests.core.dynamics.test_imaging import scene
 from tests.in_process import verb
 
 

@@ -25,7 +25,7 @@ CAUCHY = """
 import equinox as eqx
 
 from jaxshoot._utils.parameters import Scalar, as_float
-from jaxshoot.kernels.base import Kernel
+from jaxshoot.core.kernels.base import Kernel
 
 
 class Cauchy(Kernel):
@@ -106,7 +106,7 @@ def test_a_new_kernel_takes_one_file_and_one_line(printed, tmp_path):
     package = Path(shutil.copytree(Path(js.__file__).parent, tmp_path / "copy" / "jaxshoot"))
     (package / "kernels" / "cauchy.py").write_text(CAUCHY)
     with (package / "__init__.pyi").open("a") as listing:
-        listing.write("from .kernels.cauchy import Cauchy as Cauchy\n")
+        listing.write("from .core.kernels.cauchy import Cauchy as Cauchy\n")
 
     def run(command):
         settings = {"PYTHONPATH": str(package.parent), "JAX_COMPILATION_CACHE_DIR": ""}

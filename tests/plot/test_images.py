@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import jaxshoot as js
 from jaxshoot.images.grid import grid_of
 from jaxshoot.plot import images, slices
-from tests.dynamics.test_imaging import exact_unwarp, scene
+from tests.core.dynamics.test_imaging import exact_unwarp, scene
 from tests.images.scenes import pixels, places
 
 matplotlib.use("agg")

@@ -28,7 +28,7 @@ def compare(solvers: tuple[str, ...], plot: Path | None, as_json: bool, **flags:
     chosen = options.library_options(flags)
     import jax
 
-    from jaxshoot.solvers.problem import LARGEST_JACOBIAN
+    from jaxshoot.core.solvers.problem import LARGEST_JACOBIAN
 
     # With the cache, the compile times would depend on what was run before.
     jax.config.update("jax_enable_compilation_cache", False)

@@ -1,0 +1,38 @@
+"""Half of the rotation from the source to the target.
+
+A shape that turns as it flows answers a fine ripple in its velocity with one that is turned half as
+far. A few secants cannot learn that for thousands of landmarks, so there Anderson turns each miss
+back by that much first.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxshoot._utils.linalg import eigh, matmul
+from jaxshoot.core.solvers.problem import Problem
+
+# The cosines of the half angles between which it helps: 30°, and nearly 90°, where the direction of
+# the turn is open.
+HELPS = (0.87, 0.02)
+# Keeps a flat shape's normal where it is.
+NUDGE = 1e-3
+
+
+def half_turn_back(problem: Problem) -> Float[Array, "d d"]:
+    """A miss times this is the velocity that would make up for it."""
+    count = problem.active.sum().astype(problem.extent.dtype)
+    source, target = (
+        problem.masked(shape - problem.masked(shape).sum(axis=0, keepdims=True) / count)
+        for shape in (problem.source, problem.target)
+    )
+    covariance, identity = matmul(target.T, source), jnp.eye(source.shape[1], dtype=count.dtype)
+    back = _nearest_rotation(covariance / jnp.linalg.norm(covariance) + NUDGE * identity)[0]
+    half, cosines = _nearest_rotation((identity + back) / 2)
+    return jnp.where((cosines[0] < HELPS[0]) & (cosines[0] > HELPS[1]), half, identity)
+
+
+def _nearest_rotation(matrix: Array) -> tuple[Array, Array]:
+    """And the singular values, rising."""
+    squares, axes = eigh(matmul(matrix.T, matrix))
+    values = jnp.sqrt(squares)
+    return matmul(matrix, matmul(axes / values[None], axes.T)), values
