@@ -6,7 +6,7 @@ use, so that `jaxshoot --help` does not wait for JAX.
 
 from jaxshoot._utils import registry as _registry
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = sorted(_registry.MODULES)
 
 

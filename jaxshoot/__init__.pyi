@@ -24,6 +24,7 @@ from .core.solvers.problem import Problem as Problem, Shot as Shot
 from .core.solvers.base import Solver as Solver
 from .core.solvers.auto import Auto as Auto
 from .core.solvers.anderson import Anderson as Anderson
+from .core.solvers.collocation import Collocation as Collocation
 from .core.solvers.feedback import Feedback as Feedback
 from .core.solvers.newton import Newton as Newton
 from .core.solvers.gradient import Gradient as Gradient

@@ -17,11 +17,13 @@ from jaxshoot.core.dynamics.stepping import Method
 from jaxshoot.core.solvers.anderson import Anderson
 from jaxshoot.core.solvers.auto import Auto
 from jaxshoot.core.solvers.base import Solver
+from jaxshoot.core.solvers.collocation import Collocation
 from jaxshoot.core.solvers.feedback import Feedback
 from jaxshoot.core.solvers.gradient import Gradient
 from jaxshoot.core.solvers.newton import Newton
 from jaxshoot.core.solvers.problem import LARGEST_JACOBIAN
-from jaxshoot.errors import InputError, held_warnings
+from jaxshoot.errors import InputError, collected_warnings
+from jaxshoot.matching import following
 from jaxshoot.matching.match import match
 from jaxshoot.matching.options import DEFAULTS
 from jaxshoot.matching.result import Match, miss_along
@@ -46,6 +48,11 @@ class Row(NamedTuple):
     true_miss: float
     times: np.ndarray  # when each residual of the history was reached
 
+    @property
+    def evaluations(self) -> int:
+        """Of the vector field. Those of a Jacobian count once for each of its N·d columns."""
+        return int(self.match._output.best.evaluations)
+
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
@@ -56,13 +63,14 @@ class Comparison:
     def __repr__(self) -> str:
         width = max(len("solver"), *(len(row.name) for row in self.rows))
         lines = [
-            f"{'solver':{width}}  iterations   shots  compile s     warm s  true miss"
-            "      energy  status"
+            f"{'solver':{width}}  iterations   shots  evaluations  compile s     warm s"
+            "  true miss      energy  status"
         ]
-        for name, result, compile_time, warm_time, miss, _ in self.rows:
+        for row in self.rows:
+            name, result, compile_time, warm_time, miss, _ = row
             lines.append(
-                f"{name:{width}}{result.iterations:12}{result.shots:8}{compile_time:11.2f}"
-                f"{warm_time:11.4f}{miss:11.1e}{result.energy:12.6g}  "
+                f"{name:{width}}{result.iterations:12}{result.shots:8}{row.evaluations:13}"
+                f"{compile_time:11.2f}{warm_time:11.4f}{miss:11.1e}{result.energy:12.6g}  "
                 f"{Status(int(result.status)).name.lower()}"
             )
         return "\n".join(lines)
@@ -92,18 +100,18 @@ def compare(
 
     Returns:
         A result that prints as a table, and whose `plot()` gives a figure of the residuals. Each
-        of its `rows` has `name`, `match`, `compile_time`, `warm_time`, `true_miss` and `times`. A
-        solver that fails shows that in its row, and gives no warning.
+        of its `rows` has `name`, `match`, `compile_time`, `warm_time`, `true_miss`, `times` and
+        `evaluations`, of the vector field. A failure shows in its row, and gives no warning.
 
     Examples:
         >>> solvers = [js.Feedback(0.8), js.Anderson()]
         >>> js.compare(js.shapes.circle(12), js.shapes.square(12), solvers)
-        solver    iterations   shots  compile s     warm s  true miss      energy  status
+        solver    iterations   shots  evaluations  compile s     warm s  true miss ...
         Feedback ... converged
         Anderson ... converged
     """
     if solvers is None:
-        solvers = [Feedback(), Anderson(), Newton(), Gradient(), Auto()]
+        solvers = [Feedback(), Anderson(), Collocation(), Newton(), Gradient(), Auto()]
         if as_shape("source", source).size > LARGEST_JACOBIAN:
             solvers = [solver for solver in solvers if not isinstance(solver, Newton)]
     if not isinstance(solvers, Iterable) or "solver" in options:
@@ -112,7 +120,7 @@ def compare(
     if not named:
         raise InputError("solvers is empty. Give at least one, or leave it out.")
     run = partial(match, source, target, **options)
-    with held_warnings(), held_warnings(UserWarning) as about_the_shapes:
+    with collected_warnings(), collected_warnings(UserWarning) as about_the_shapes:
         rows = tuple(_measure(name, partial(run, solver=solver)) for name, solver in named.items())
     warn_of(*dict.fromkeys(about_the_shapes))
     return Comparison(rows)
@@ -155,7 +163,9 @@ def _true_miss(match: Match) -> float:
     start, (_, pair, term) = match._parts()[0], match._input.definition
     accuracy = np.maximum(start.accuracy / 10, np.finfo(pair.extent.dtype).eps * pair.extent)
     start = start._replace(method=Method(diffrax.Dopri8()), accuracy=accuracy)
-    miss = miss_along(start, pair) - (0 if term.lands else term.leftover(start.momenta_at(1)))
+    miss = miss_along(start, pair) - (
+        0 if term.lands else term.leftover(following.momenta(start, 1))
+    )
     return float(np.abs(np.asarray(miss)[pair.matched]).max())
 
 

@@ -1,14 +1,11 @@
-"""The package's exception and warning."""
+"""The package's errors, and its one way to give and to collect warnings."""
 
 import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-
-# Python's own warning filters are shared by all threads, so the package never changes them.
-_HELD: ContextVar[tuple[tuple[type[Warning], list[str]], ...]] = ContextVar("held", default=())
-_HEARD: ContextVar[tuple[list[str], ...]] = ContextVar("heard", default=())
+from typing import NamedTuple, Self
 
 
 class InputError(ValueError):
@@ -19,6 +16,11 @@ class InputError(ValueError):
         Traceback (most recent call last):
         jaxshoot.errors.InputError: source has 12 landmarks...
     """
+
+    def __init__(self, *args: object, _remedy: str = "") -> None:
+        # A remedy that is given apart can be replaced by a caller that knows a better one.
+        super().__init__(*([f"{args[0]} {_remedy}"] if _remedy else args))
+        self._cause, self._remedy = str(args[0] if _remedy else self), _remedy
 
 
 class NothingConverged(InputError):
@@ -44,36 +46,59 @@ class ConvergenceWarning(RuntimeWarning):
     """
 
 
-def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
-    """Give a warning that points at the user's own line."""
-    for heard in _HEARD.get():
-        heard.append(message)
-    for kind, messages in _HELD.get():
-        if issubclass(category, kind):
-            return messages.append(message)
+class Doubt(str):
+    """The record of a warning: its text, with its kind. Code goes by the kind, never the words."""
+
+    kind: type[Warning]
+
+    def __new__(cls, text: str, kind: type[Warning] = UserWarning) -> Self:
+        record = super().__new__(cls, text)
+        record.kind = kind
+        return record
+
+
+# The packages whose lines lie between a warning and the user's call.
+_BETWEEN = ("jaxshoot", "equinox", "contextlib")
+
+
+class _Collector(NamedTuple):
+    kind: type[Warning]
+    passes_on: bool
+    doubts: list[Doubt]
+
+
+# The innermost first. Python's own warning filters are shared by all threads, so the package never
+# changes them.
+_COLLECTORS: ContextVar[tuple[_Collector, ...]] = ContextVar("collectors", default=())
+
+
+def warn(message: str, kind: type[Warning] = ConvergenceWarning) -> None:
+    """Give a warning that points at the user's own line. A `Doubt` keeps its own kind."""
+    record = message if isinstance(message, Doubt) else Doubt(message, kind)
+    for collector in _COLLECTORS.get():
+        if issubclass(record.kind, collector.kind):
+            collector.doubts.append(record)
+            if not collector.passes_on:
+                return
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxshoot", "equinox"):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _BETWEEN:
         level, frame = level + 1, frame.f_back
-    return warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str(record), record.kind, stacklevel=level)
+
+
+def doubt(message: str) -> None:
+    """Warn of input that can be used, but may not mean what the user thinks."""
+    warn(message, UserWarning)
 
 
 @contextmanager
-def held_warnings(category: type[Warning] = ConvergenceWarning) -> Iterator[list[str]]:
-    """Keep this thread's warnings in a list, for a caller that reports them in its own way."""
-    messages: list[str] = []
-    token = _HELD.set(((category, messages), *_HELD.get()))
+def collected_warnings(
+    kind: type[Warning] = ConvergenceWarning, *, pass_on: bool = False
+) -> Iterator[list[Doubt]]:
+    """List this thread's warnings of a kind. Unless they are passed on, the caller reports them."""
+    collector = _Collector(kind, pass_on, [])
+    token = _COLLECTORS.set((collector, *_COLLECTORS.get()))
     try:
-        yield messages
+        yield collector.doubts
     finally:
-        _HELD.reset(token)
-
-
-@contextmanager
-def heard_warnings() -> Iterator[list[str]]:
-    """List this thread's warnings, and let them through."""
-    messages: list[str] = []
-    token = _HEARD.set((messages, *_HEARD.get()))
-    try:
-        yield messages
-    finally:
-        _HEARD.reset(token)
+        _COLLECTORS.reset(token)

@@ -1,9 +1,11 @@
 """`Landmarks`: specimens with their names, as a file holds them."""
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 from unicodedata import normalize
 
 import numpy as np
@@ -13,11 +15,24 @@ from jaxshoot.errors import InputError, warn
 
 SPACES = ("RAS", "LPS")
 
+Curves = tuple[tuple[int, ...], ...]
+
 
 class DefaultName(str):
     """The name of a specimen that was given none. It is not worth writing to a file."""
 
     __slots__ = ()
+
+
+class AliasedName(str):
+    """The name of a specimen that has others too, by which a table of groups may know it."""
+
+    aliases: tuple[str, ...]
+
+    def __new__(cls, name: str, aliases: Iterable[str] = ()) -> Self:
+        self = super().__new__(cls, name)
+        self.aliases = tuple(aliases)
+        return self
 
 
 class Origin(NamedTuple):
@@ -46,6 +61,8 @@ class Landmarks:
             k corners repeats its last.
         space: "RAS" or "LPS" where the anatomical space is known, or None.
         wireframe: (L, 2) indices of the landmarks that a picture joins by lines, or None.
+        curves: for each curve that the file states, the indices of its landmarks in order. A
+            closed curve ends with its first.
 
     `landmarks["name"]` and `landmarks[0]` are one specimen, with S = 1.
 
@@ -64,6 +81,7 @@ class Landmarks:
     space: str | None
     _origins: tuple[Origin, ...]
     wireframe: np.ndarray | None
+    curves: Curves
 
     def __init__(
         self,
@@ -75,6 +93,7 @@ class Landmarks:
         space: str | None = None,
         _origins: Sequence[Origin] = (),
         wireframe: Any = None,
+        curves: Iterable[Iterable[int]] | None = None,
     ) -> None:
         points = _as_points(points)
         specimens, count, _ = points.shape
@@ -101,10 +120,11 @@ class Landmarks:
             space=space,
             _origins=tuple(_origins),
             wireframe=None if wireframe is None else as_wireframe(wireframe, count),
+            curves=() if curves is None else _as_curves(curves, count),
         )
 
     def with_points(self, points: Any) -> "Landmarks":
-        """The same names, labels and faces, on other points.
+        """The same names, labels, faces and curves, on other points.
 
         Args:
             points: (S, N, d), or (N, d) for one specimen.
@@ -119,7 +139,13 @@ class Landmarks:
         """
         # The other points may be in other units.
         unitless = {origin: origin._replace(unit="") for origin in set(self._origins)}
-        return replace(self, points=points, _origins=tuple(unitless[o] for o in self._origins))
+        points = _as_points(points)
+        return replace(
+            self,
+            points=points,
+            _origins=tuple(unitless[origin] for origin in self._origins),
+            curves=self.curves if points.shape[1] == self.points.shape[1] else (),
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.points, dtype, copy=copy)
@@ -238,6 +264,16 @@ def as_wireframe(values: Any, count: int) -> np.ndarray:
     return pairs
 
 
+def _as_curves(values: Iterable[Iterable[int]], count: int) -> Curves:
+    with suppress(TypeError):
+        curves = tuple(tuple(map(operator.index, curve)) for curve in values)
+        if all(curve and 0 <= min(curve) <= max(curve) < count for curve in curves):
+            return curves
+    raise InputError(
+        f"curves must be lists of landmarks, counted from 0 to {count - 1}, as in [[0, 1, 2]]."
+    )
+
+
 def _as_points(values: Any) -> np.ndarray:
     is_frozen = isinstance(values, np.ndarray) and not values.flags.writeable
     try:
@@ -258,7 +294,7 @@ def _as_points(values: Any) -> np.ndarray:
 
 def _strings(what: str, values: Iterable[Any], count: int) -> tuple[str, ...]:
     values = [values] if isinstance(values, str) else values
-    strings = tuple(value if type(value) is DefaultName else str(value) for value in values)
+    strings = tuple(v if isinstance(v, DefaultName | AliasedName) else str(v) for v in values)
     if len(strings) != count:
         raise InputError(f"{what} has {len(strings)} entries, but the points need {count}.")
     return tuple(in_one_spelling(strings))

@@ -9,8 +9,6 @@ from jaxshoot.io import match_file
 from jaxshoot.io.reader import naming
 from jaxshoot.matching import saving as saved_match
 from jaxshoot.matching.result import Match
-from jaxshoot.registration import saving as saved_registration
-from jaxshoot.registration.result import Registration
 
 
 def load(path: str | os.PathLike[str], *, kernel: Kernel | None = None) -> Any:
@@ -37,5 +35,9 @@ def load(path: str | os.PathLike[str], *, kernel: Kernel | None = None) -> Any:
     with naming(path):
         fields = match_file.read(path)
         if fields["format"] == match_file.REGISTRATION:
+            # It is slow to import, and a match does without it.
+            from jaxshoot.registration import saving as saved_registration
+            from jaxshoot.registration.result import Registration
+
             return Registration(*saved_registration.restored(fields, kernel))
     return Match(*saved_match.load(path, fields, kernel))

@@ -30,18 +30,18 @@ class Status(IntEnum):
     COINCIDENT = 7
     SINGULAR = 8
     VELOCITY_SETTLED = 9
+    JOINED = 10
 
     @property
     def message(self) -> str:
         """The cause, and what to try."""
-        return _MESSAGES[self]
+        return message_for(self, has_penalty=False)
 
 
 def message_for(status: Status, has_penalty: bool) -> str:
     """It does not advise a penalty to someone who has given one."""
-    if not has_penalty:
-        return status.message
-    return status.message.replace(_OR_PENALTY, "").replace(", a penalty or", " or")
+    offers = dict.fromkeys(_OFFERS, "") if has_penalty else _OFFERS
+    return _MESSAGES[status].format(**offers)
 
 
 # The endings that call for no warning.
@@ -87,7 +87,7 @@ class Route(IntEnum):
     SHOOTING = 0  # the solver, from the initial momenta
     RELAXATION = 1  # Anderson, from a relaxed path
     NEWTON = 2  # Newton, from a relaxed path
-    DESCENT = 3  # damped Newton on the cost of a penalised match, from a relaxed path
+    DESCENT = 3  # trust-region Newton on the cost of a penalised match, from a relaxed path
 
 
 ENABLE_FLOAT64 = (
@@ -95,10 +95,10 @@ ENABLE_FLOAT64 = (
     "arrays, or leave out --float32 on the command line"
 )
 
-_OR_PENALTY = ", or allow a miss with a penalty"
+_OFFERS = {"or_a_penalty": ", or allow a miss with a penalty", "a_penalty": ", a penalty"}
 _HARD_PAIR = (
     "Check that the landmarks correspond, align the shapes, use a larger alpha if the "
-    f"landmarks travel far or a smaller one if the kernel is smooth{_OR_PENALTY}."
+    "landmarks travel far or a smaller one if the kernel is smooth{or_a_penalty}."
 )
 
 _MESSAGES = {
@@ -132,8 +132,13 @@ _MESSAGES = {
     ),
     Status.SINGULAR: (
         "The kernel is too wide and smooth to move landmarks this close separately (its matrix is "
-        "singular), so tol was not reached. Use a smaller alpha, a penalty or the conical kernel, "
+        "singular), so tol was not reached. Use a smaller alpha{a_penalty} or the conical kernel, "
         "and float64."
+    ),
+    Status.JOINED: (
+        "With sigma2, the shortest path joins two landmarks for part of the way, and no shot can "
+        "follow that at the sharp tip of the kernel. Use penalty instead, at 1/sigma2, which "
+        "smooths about as much."
     ),
     Status.VELOCITY_SETTLED: (
         "Stopped as asked, because the velocity changed by less than tol. The miss is larger "

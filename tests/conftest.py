@@ -20,6 +20,15 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def shared_programs(tmp_path_factory):
+    """What one worker of this run has compiled, the others load."""
+    own = tmp_path_factory.getbasetemp()
+    run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    jax.config.update("jax_compilation_cache_dir", str(run / "programs"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+
+
 @pytest.fixture(scope="session")
 def public_data():
     if "JAXSHOOT_DATA" not in os.environ:
@@ -28,7 +37,8 @@ def public_data():
 
 
 @pytest.fixture
-def compilations():
+def compilations(monkeypatch):
+    monkeypatch.setattr("jaxshoot._utils.eviction.unload_if_full", lambda *_: None)
     events = []
 
     def listen(event, _seconds, **_):

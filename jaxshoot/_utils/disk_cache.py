@@ -4,6 +4,7 @@ An entry is a checksum and then a pickle of machine code. So only what this user
 written is read, and an entry's name comes from everything that its code depends on.
 """
 
+import copyreg
 import hashlib
 import io
 import os
@@ -24,12 +25,14 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.layout import Layout
 
-from jaxshoot._utils import registry
+from jaxshoot._utils import eviction, registry
 from jaxshoot.errors import warn
 
 LIMIT_BYTES = 2**28
 SUFFIX = ".program"
+HAS_MODES = os.name == "posix"
 # Those whose code is traced. A class or a function from anywhere else could change unnoticed.
 LIBRARIES = ("jax", "jaxlib", "equinox", "diffrax", "optax", "optimistix", "lineax", "numpy")
 KNOWN_MODULES = (*LIBRARIES, "jaxshoot", "builtins", "copyreg")
@@ -43,7 +46,8 @@ def enable_cache(path: str | os.PathLike[str] | None = None) -> None:
     """Keep compiled programs on disk, as the command line does, so that later runs start at once.
 
     The folder holds machine code, so one that other users can write to is ignored, with a warning.
-    It is kept below 256 MiB. Programs with a kernel or a solver of your own are never kept.
+    On Windows, so is any outside your user folder. It is kept below 256 MiB. Programs with a
+    kernel or a solver of your own are never kept.
 
     Args:
         path: the folder. By default it is `JAX_COMPILATION_CACHE_DIR` if that is set, and else
@@ -64,12 +68,15 @@ def enable_cache(path: str | os.PathLike[str] | None = None) -> None:
     # A cache that cannot be made only costs time.
     with suppress(OSError):
         folder.mkdir(0o700, parents=True, exist_ok=True)
-        if _is_private(folder.stat()):
+        if _is_private(folder, folder.stat()):
             _folder = folder
         else:
+            remedy = (
+                "Make it your own, as with chmod 700" if HAS_MODES else f"Use one in {Path.home()}"
+            )
             warn(
-                f"Other users can write to {folder}, so compiled programs are not kept there, and "
-                "each run compiles anew. Make it your own, as with chmod 700.",
+                f"Other users {'can' if HAS_MODES else 'may'} write to {folder}, so compiled "
+                f"programs are not kept there, and each run compiles anew. {remedy}.",
                 UserWarning,
             )
 
@@ -84,12 +91,22 @@ def call(jit: Callable[..., Any], about: tuple, device: Any, arrays: list[Any]) 
     types = tuple((x.shape, x.dtype.str) for x in arrays)
     placed = tuple(x.sharding if getattr(x, "committed", False) else None for x in arrays)
     key = about, device, types, placed, jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
-    if key not in _loaded:
+    if (loaded := _loaded.get(key)) is None:
         with _compiling:
-            if key not in _loaded:
-                devices = next((x._device_assignment for x in placed if x), None) or [device]
-                _loaded[key] = _executable(partial(jit, *about), key, arrays, list(devices))
-    return _loaded[key](*arrays)
+            if (loaded := _loaded.get(key)) is None:
+                devices = next((_devices_of(x) for x in placed if x), [device])
+                loaded = _loaded[key] = _executable(partial(jit, *about), key, arrays, devices)
+    return loaded(*arrays)
+
+
+def unload() -> None:
+    _loaded.clear()
+
+
+def _devices_of(sharding: Any) -> list[Any]:
+    """In the order in which a program has them."""
+    is_on_mesh = isinstance(sharding, jax.sharding.NamedSharding)
+    return list(sharding.mesh.devices.flat if is_on_mesh else sharding.device_set)
 
 
 def _executable(jit: Callable[..., Any], key: tuple, arrays: list[Any], devices: list[Any]) -> Any:
@@ -105,22 +122,30 @@ def _executable(jit: Callable[..., Any], key: tuple, arrays: list[Any], devices:
     # It has to be saved before its first run, which leaves state in it that cannot be.
     with suppress(Exception):
         if pickle.loads(pickle.dumps(compiled.out_tree)) == compiled.out_tree:  # a Module is not
-            _write(path, pickle.dumps(serialize_executable.serialize(compiled)))
+            _write(path, _serialised(compiled))
             _trim(path.parent)
     return compiled
+
+
+def _serialised(compiled: Any) -> bytes:
+    # JAX tells this layout by identity. Results that had a copy of it could enter no loop.
+    copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
+    return pickle.dumps(serialize_executable.serialize(compiled))
 
 
 def _read(path: Path, devices: list[Any]) -> Any:
     with path.open("rb") as file:
         checksum, content = file.read(32), file.read()
-        if not _is_private(os.fstat(file.fileno())) or checksum != _checksum(path, content):
+        if not _is_private(path, os.fstat(file.fileno())) or checksum != _checksum(path, content):
             raise ValueError("the entry is damaged, or another user's")
     with suppress(OSError):
         path.touch()
     if b"lapack_" in content:
         # jaxlib binds LAPACK when it first lowers a call to it, and crashes if it never has.
-        jax.jit(jax.lax.linalg.cholesky).lower(np.eye(1, dtype=np.float32))
+        with registry.loading():
+            jax.jit(jax.lax.linalg.cholesky).lower(np.eye(1, dtype=np.float32))
     code, takes, gives = pickle.loads(content)
+    eviction.note_program()
     return serialize_executable.deserialize_and_load(code, takes, gives, devices[0].client, devices)
 
 
@@ -143,8 +168,11 @@ def _trim(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def _is_private(status: os.stat_result) -> bool:
-    return os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+def _is_private(path: Path, status: os.stat_result) -> bool:
+    """Windows shows no owner here, but keeps other users out of each one's own folder."""
+    if not HAS_MODES:
+        return path.resolve().is_relative_to(Path.home().resolve())
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022
 
 
 def _checksum(path: Path, content: bytes) -> bytes:
@@ -188,9 +216,20 @@ def _machine() -> tuple:
 
 
 def _source(package: Path) -> bytes:
+    dates = {path: path.stat().st_mtime for path in _modules(package)}
+    if any(registry.IMPORTED_AT < date <= time.time() for date in dates.values()):
+        raise pickle.PicklingError(f"{package} has changed under this process")
+    return _hash_of(package, *dates.values())
+
+
+@cache
+def _modules(package: Path) -> list[Path]:
+    return sorted(package.rglob("*.py"), key=str)
+
+
+@cache
+def _hash_of(package: Path, *_dates: float) -> bytes:
     hashed = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        if registry.IMPORTED_AT < path.stat().st_mtime <= time.time():
-            raise pickle.PicklingError(f"{path} has changed under this process")
-        hashed.update(str(path.relative_to(package)).encode() + path.read_bytes())
+    for path in _modules(package):
+        hashed.update(str(path).removeprefix(str(package)).encode() + path.read_bytes())
     return hashed.digest()

@@ -7,11 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy import linalg
 
-from jaxshoot._utils.target import ACCELERATOR, TARGET, as_one_kernel, for_target, has_one_kernel
-
-LARGEST_WITHOUT_LAPACK = 128
+from jaxshoot._utils.target import ACCELERATOR, TARGET, for_target
 
 
 def matmul(a: Array, b: Array) -> Array:
@@ -19,53 +16,36 @@ def matmul(a: Array, b: Array) -> Array:
     return jnp.matmul(a, b, precision="highest")
 
 
+def rows_times(rows: Array, matrix: Array) -> Array:
+    """`matmul` for a few long rows. XLA would fold a transpose into it, and be ten times slower."""
+    return lax.optimization_barrier(matmul(lax.optimization_barrier(rows), matrix))
+
+
 def cholesky(matrix: Array) -> Array:
     """The lower factor, which is not differentiated."""
     factor = partial(jnp.linalg.cholesky, symmetrize_input=False)
-    return _unbatched(factor, lax.stop_gradient(matrix))
+    # LAPACK takes columns, so the transpose of a symmetric matrix spares a copy.
+    return _unbatched(factor, lax.stop_gradient(matrix).T)
 
 
 def cholesky_solve(factor: Array, b: Array) -> Array:
     def solve(_: Callable, rhs: Array) -> Array:
-        return _unbatched(lambda lower, v: linalg.cho_solve((lower, True), v), factor, rhs)
+        return _unbatched(
+            lambda lower, v: jax.scipy.linalg.cho_solve((lower, True), v), factor, rhs
+        )
 
     return lax.custom_linear_solve(
         lambda x: matmul(factor, matmul(factor.T, x)), b, solve, symmetric=True
     )
 
 
-def does_without_lapack(size: int) -> bool:
-    """Loading LAPACK takes longer than fifty small matches, and a plain loop is nearly as fast."""
-    return has_one_kernel() and size <= LARGEST_WITHOUT_LAPACK
-
-
-def inverse_cholesky(matrix: Array) -> Array:
-    """L⁻¹, for the lower factor L. Each column of it takes the place of one that is eliminated."""
-    rows = jnp.arange(len(matrix), dtype=jnp.int32)
-
-    def eliminate(k: Array, m: Array) -> Array:
-        pivots = lax.dynamic_index_in_dim(m, k, keepdims=False)
-        scaled = jnp.where(rows == k, 1, pivots) / jnp.sqrt(lax.dynamic_index_in_dim(pivots, k))
-        below = jnp.where((rows == k)[None], 0, m) - scaled[:, None] * scaled[None]
-        return jnp.where(
-            (rows > k)[:, None], below, jnp.where((rows == k)[:, None], scaled[None], m)
-        )
-
-    start = lax.stop_gradient(matrix)
-    loop = partial(lax.fori_loop, jnp.int32(0), jnp.int32(len(rows)), eliminate, start)
-    return jnp.tril(as_one_kernel(loop))
-
-
 def positive_solve(matrix: Array, b: Array) -> Array:
     """For a positive definite matrix."""
-    if not does_without_lapack(len(matrix)):
-        return cholesky_solve(cholesky(matrix), b)
-    inverse = inverse_cholesky(matrix)
-    return matmul(inverse.T, matmul(inverse, b))
+    return cholesky_solve(cholesky(matrix), b)
 
 
 def triangular_inverse(lower: Array) -> Array:
-    invert = partial(linalg.solve_triangular, lower=True)
+    invert = partial(jax.scipy.linalg.solve_triangular, lower=True)
     return _unbatched(invert, lax.stop_gradient(lower), jnp.eye(len(lower), dtype=lower.dtype))
 
 
@@ -74,14 +54,25 @@ def eigh(symmetric: Array) -> tuple[Array, Array]:
 
 
 def solve(matrix: Array, b: Array) -> Array:
-    factors = _unbatched(linalg.lu_factor, lax.stop_gradient(matrix))
+    factors = _unbatched(jax.scipy.linalg.lu_factor, lax.stop_gradient(matrix))
 
     def lu_solve(transposed: int, _: Callable, rhs: Array) -> Array:
-        return _unbatched(partial(linalg.lu_solve, trans=transposed), factors, rhs)
+        return _unbatched(partial(jax.scipy.linalg.lu_solve, trans=transposed), factors, rhs)
 
     return lax.custom_linear_solve(
         partial(matmul, matrix), b, partial(lu_solve, 0), partial(lu_solve, 1)
     )
+
+
+def each_matrix(function: Callable[..., Any], *stacks: Array) -> Any:
+    """`vmap`, for a function that factors a matrix. A CPU takes one at a time, in its cache."""
+
+    def mapped() -> Any:
+        if TARGET.value == ACCELERATOR:
+            return jax.vmap(function)(*stacks)
+        return lax.map(lambda one: function(*one), stacks)
+
+    return for_target(mapped)
 
 
 def _unbatched(function: Callable[..., Any], *arguments: Any) -> Any:

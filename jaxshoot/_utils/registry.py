@@ -3,6 +3,8 @@
 import ast
 import gc
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,15 +22,21 @@ MODULES = {
 }
 
 
-def load(name: str) -> Any:
-    # Loading JAX makes no garbage, and looking for some meanwhile would slow it.
+@contextmanager
+def loading() -> Iterator[None]:
+    """Loading a library makes no garbage, and looking for some meanwhile would slow it."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        module = import_module(f"jaxshoot.{MODULES[name] or name}")
+        yield
     finally:
         if was_collecting:
             gc.enable()
+
+
+def load(name: str) -> Any:
+    with loading():
+        module = import_module(f"jaxshoot.{MODULES[name] or name}")
     return getattr(module, name) if MODULES[name] else module
 
 
@@ -37,7 +45,7 @@ def built_in(folder: str) -> dict[str, str]:
     return {
         name.lower(): name
         for name, module in MODULES.items()
-        if module.startswith(f"{folder}.") and not module.endswith((".base", ".problem"))
+        if module.startswith(f"core.{folder}.") and not module.endswith((".base", ".problem"))
     }
 
 

@@ -8,11 +8,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.ad_checkpoint import checkpoint_name
 
 
 def is_traced(*trees: Any) -> bool:
     """Whether any value is inside `jit`, `vmap` or `grad`, where it cannot be looked at."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+    tracer = jax.core.Tracer
+    return any(issubclass(kind, tracer) for kind in set(map(type, jax.tree.leaves(trees))))
+
+
+def will_be_traced(*trees: Any) -> bool:
+    """Whether what JAX computes from these values is traced. Inside `jit`, all of it is."""
+    return is_traced(trees, checkpoint_name(0, "probe"))
 
 
 def select(condition: Array, if_true: Any, if_false: Any) -> Any:

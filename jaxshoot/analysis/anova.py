@@ -1,5 +1,6 @@
 """`anova`: which variables go with shape, and how surely."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +10,9 @@ from jaxshoot._utils.wording import listed
 from jaxshoot.analysis import components, permutation, variables
 from jaxshoot.analysis.anova_table import Anova, Row
 from jaxshoot.analysis.design import Design, as_design
+from jaxshoot.analysis.frechet import MAX_ROUNDS
 from jaxshoot.analysis.permutation import Matrix, Shuffling, as_shuffling, term_p
+from jaxshoot.batch.schedule import ScheduleName, scheduling
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError
 from jaxshoot.prepare import warning_signs
@@ -31,6 +34,11 @@ def anova(
     permutations: int = 999,
     within: Any = None,
     seed: int = 0,
+    max_rounds: int = MAX_ROUNDS,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Anova:
     """Test how shape depends on factors and covariates, each after those before it.
@@ -49,7 +57,9 @@ def anova(
         within: the column that names each specimen's subject, for repeated measures. Residuals
             are then permuted only within subjects.
         seed: of the permutations.
-        **options: for the geodesic metric, those of `mean`, such as `penalty`.
+        max_rounds: for the geodesic metric, as in `mean`.
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
+        **options: for the geodesic metric, those of `match`, such as `penalty`.
 
     Returns:
         An `Anova`, which prints as a table. A specimen with an unknown value, or whose match
@@ -64,6 +74,8 @@ def anova(
     """
     if metric not in ("geodesic", "procrustes"):
         raise InputError(f"metric must be 'geodesic' or 'procrustes', not {metric!r}.")
+    options |= scheduling(schedule, devices, chunk_size, progress)
+    options |= {} if max_rounds == MAX_ROUNDS else {"max_rounds": max_rounds}
     if metric == "procrustes" and (kernel is not None or options):
         option = "kernel" if kernel is not None else min(options)
         raise InputError(f"The Procrustes metric makes no matches, so it takes no {option}.")

@@ -1,5 +1,6 @@
 """Principal components of the momenta at the mean, in the kernel's inner product."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,12 @@ from jaxshoot._utils.parameters import as_count
 from jaxshoot.analysis import frechet, tangent
 from jaxshoot.analysis.frechet import Mean
 from jaxshoot.batch.matches import match_batch
+from jaxshoot.batch.schedule import ScheduleName, scheduling
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError
 from jaxshoot.matching.result import Match
 from jaxshoot.matching.shooting import shoot
-from jaxshoot.prepare import checks
+from jaxshoot.prepare.intake import as_numbers
 from jaxshoot.prepare.stacks import as_stack
 
 # Below this share of the first component's spread, a direction is only rounding error.
@@ -59,7 +62,7 @@ class PCA:
             >>> np.allclose(modes.shape(modes.scores[0]), js.shapes.ellipse(12, 2, 2), atol=0.01)
             True
         """
-        scores = np.atleast_1d(checks.as_numbers("scores", scores))
+        scores = np.atleast_1d(as_numbers("scores", scores))
         if scores.shape[-1] > len(self.components):
             raise InputError(
                 f"There are {len(self.components)} components, but {scores.shape[-1]} scores for "
@@ -102,13 +105,26 @@ class PCA:
         return f"PCA: {len(self.components)} components, explaining {shares}{more}\n{self.mean!r}"
 
 
-def pca(shapes: ShapesLike | Mean, n_components: int | None = None, **options: Any) -> PCA:
+def pca(
+    shapes: ShapesLike | Mean,
+    n_components: int | None = None,
+    *,
+    kernel: Kernel | None = None,
+    max_rounds: int = frechet.MAX_ROUNDS,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> PCA:
     """Principal components: the main ways in which shapes vary about their mean.
 
     Args:
         shapes: (S, N, d), aligned already, or their `Mean`.
         n_components: how many to keep; by default, all that have any variance.
-        **options: those of `mean`.
+        kernel: as in `mean`, and so is `max_rounds`.
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
+        **options: those of `match`, such as `penalty`.
 
     Returns:
         A `PCA`.
@@ -122,9 +138,13 @@ def pca(shapes: ShapesLike | Mean, n_components: int | None = None, **options: A
     """
     if n_components is not None:
         n_components = as_count("n_components", n_components, least=1)
-    if isinstance(shapes, Mean) and options:
+    options |= scheduling(schedule, devices, chunk_size, progress)
+    if isinstance(shapes, Mean) and (options or kernel or max_rounds != frechet.MAX_ROUNDS):
         raise InputError("A Mean has its matches already. Give the options to mean.")
-    mean = shapes if isinstance(shapes, Mean) else frechet.mean(shapes, **options)
+    if isinstance(shapes, Mean):
+        mean = shapes
+    else:
+        mean = frechet.mean(shapes, kernel=kernel, max_rounds=max_rounds, **options)
     momenta = np.asarray(mean.matches.momenta, float)[mean.matches.converged]
     if len(momenta) < 2:
         raise InputError(

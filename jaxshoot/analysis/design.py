@@ -70,7 +70,7 @@ def as_design(
         )
     for name, variable in used.items():
         if not variables.varies(name, variable[kept]):
-            raise InputError(f"{quoted(name)} is the same for every specimen. {DROP}")
+            raise InputError(f"{quoted(name)} is the same for every specimen.", _remedy=DROP)
         if variables.is_factor(variable) and (words := variables.stray_words(variable)):
             notes.append(
                 f"{quoted(name)} is taken as a factor, since it has {listed(words)} among its "
@@ -195,7 +195,7 @@ def _require_testable(effects: list[Effect], notes: list[str]) -> list[str]:
             and len(effect.parts) == 1
             and not added_basis(constant, effect.columns).size
         ):
-            raise InputError(f"{name} is the same for every specimen. {DROP}")
+            raise InputError(f"{name} is the same for every specimen.", _remedy=DROP)
         if not added.size:
             earlier = listed([effect.name for effect in effects[:index]], 10)
             raise InputError(

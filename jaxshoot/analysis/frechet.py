@@ -1,6 +1,6 @@
 """The Fréchet mean: the shape from which the energies to all the others have the least sum."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +13,10 @@ from jaxshoot.analysis.coincidences import PENALTY, split_shapes
 from jaxshoot.analysis.references import require_landing
 from jaxshoot.batch.job import typical_radius
 from jaxshoot.batch.matches import match_batch
-from jaxshoot.batch.schedule import split_options
+from jaxshoot.batch.processes import jointly
+from jaxshoot.batch.schedule import ScheduleName, scheduling, split_options
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import InputError, held_warnings, warn
+from jaxshoot.errors import InputError, collected_warnings, warn
 from jaxshoot.matching.options import as_options, chosen_kernel
 from jaxshoot.matching.result import Match
 from jaxshoot.prepare.average import average
@@ -25,6 +26,7 @@ from jaxshoot.status import failures
 
 # The mean is reached when the average momentum is this share of a typical one.
 BALANCED = 1e-3
+MAX_ROUNDS = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +66,17 @@ class Mean:
         )
 
 
+@jointly
 def mean(
-    shapes: ShapesLike, *, kernel: Kernel | None = None, max_rounds: int = 50, **options: Any
+    shapes: ShapesLike,
+    *,
+    kernel: Kernel | None = None,
+    max_rounds: int = MAX_ROUNDS,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
 ) -> Mean:
     """The shape whose squared distances to all `shapes` have the least sum: their Fréchet mean.
 
@@ -76,7 +87,8 @@ def mean(
         shapes: (S, N, d), aligned already, as by `align`.
         kernel: by default, that of `match_batch`.
         max_rounds: the most times to match the mean to every shape.
-        **options: those of `match_batch`, such as `penalty`.
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
+        **options: those of `match`, such as `penalty`.
 
     Returns:
         A `Mean`. A shape whose match fails is left out, and a warning names it.
@@ -92,6 +104,7 @@ def mean(
             "A mean needs several shapes with the same landmarks, as (S, N, d). Put a row of NaN "
             "wherever a shape lacks one."
         )
+    options |= scheduling(schedule, devices, chunk_size, progress)
     require_landing(options)
     points, dtype = stack.points, working_dtype(stack.points)
     valid = sizes(points, dtype).is_valid
@@ -110,7 +123,7 @@ def mean(
 
     history, gain = [], 1.0
     for rounds_left in reversed(range(as_count("max_rounds", max_rounds, least=1))):
-        with held_warnings():
+        with collected_warnings():
             matches = match_batch(shape, points, initial_momenta=guess, **options)
         history.append(balancing.imbalance(shape, matches))
         if not history[-1] > BALANCED or not rounds_left:

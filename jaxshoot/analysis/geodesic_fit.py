@@ -4,7 +4,7 @@ A geodesic is smooth in time, so a polynomial through a few of its shapes gives 
 flow each way from t = 0 then serves every specimen, however many there are.
 """
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,22 +13,27 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 from numpy.polynomial.chebyshev import chebvander
-from scipy import optimize
 
 from jaxshoot._utils.annotations import Mask, Shapes
 from jaxshoot._utils.linalg import matmul
 from jaxshoot._utils.programs import program
-from jaxshoot.core.dynamics.flow import Phase
+from jaxshoot.core.dynamics.flow import Phase, flow
 from jaxshoot.core.dynamics.metric import momenta_for
 from jaxshoot.core.dynamics.particle_system import ParticleSystem
+from jaxshoot.core.dynamics.stepping import Method, StepControl
+from jaxshoot.core.solvers import lbfgs
 
 # Each landmark's position and velocity at t = 0.
 Line = Float[np.ndarray, "N 2 d"]
 Times = Float[np.ndarray, " S"]
 # The search aims for a gradient of this share of tol, though it is content with more.
 AIM = 1e-3
-# The time steps in a leg, which is the way from one node of the polynomial to the next.
-STEPS = 5
+# The fixed time steps for each leg, which is the way from one node of the polynomial to the next.
+STEPS = 3
+# The past steps that L-BFGS remembers, and the rejected ones in a row after which it stops.
+MEMORY, MOST_REJECTIONS = 50, 8
+# The error of a fitted coordinate, in rounding errors of the largest.
+ROUNDING = 4
 
 
 class Samples(NamedTuple):
@@ -76,7 +81,7 @@ def fit(
     nodes = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 2 * legs + 1)) / 2  # Chebyshev's
     at_nodes, at_times = (chebvander(2 * t, 2 * legs) for t in (nodes, samples.times))
     interpolation = np.linalg.solve(at_nodes.T, at_times.T).T
-    problem = system, moves, np.diff(nodes[legs:]).astype(dtype)
+    problem = system, moves, (2 * nodes[legs + 1 :]).astype(dtype)
     targets = [x.astype(dtype) for x in _condensed(samples, interpolation)]
 
     def evaluated(line: Line) -> tuple[float, np.ndarray, Any]:
@@ -89,21 +94,21 @@ def fit(
     bent = [np.where(moves[:, None, None], _tangent(samples, k), linear) for k in (3, 5, 7)]
     candidates = [*([] if guess is None else [guess]), *slower, *bent]
     costs = np.nan_to_num([evaluated(line)[0] for line in candidates], nan=np.inf)
-    start, ceiling = candidates[np.argmin(costs)], 10 * costs.min() / tol**2 + 1
+    start = candidates[np.argmin(costs)]
 
     def moved(step: np.ndarray) -> Line:
-        return start + tol * roots @ step.reshape(start.shape)
+        return start + roots @ step
 
     def objective(step: np.ndarray) -> tuple[float, np.ndarray]:
         cost, gradient, _ = evaluated(moved(step))
-        if not np.isfinite(cost + gradient.sum()):  # the flow broke down, so turn back
-            return ceiling, np.ones_like(step)
-        return cost / tol**2, (roots.mT @ gradient).ravel() / tol
+        return cost, roots.mT @ gradient
 
-    step, steepness, iterations = _minimised(objective, start.size, max_iterations)
+    rounding = ROUNDING * float(np.finfo(dtype).eps) * np.abs(samples.points).max()
+    limits = AIM * tol, rounding, max_iterations
+    step, steepness, iterations = _minimised(objective, np.zeros(start.shape, dtype), *limits)
     q, p = (np.asarray(x, float) for x in evaluated(moved(step))[2])
     first, fitted = Phase(q[0], p[0]), np.tensordot(interpolation, q, axes=1)
-    return Fit(moved(step), first, Phase(q[legs], p[legs]), fitted, steepness * tol, iterations)
+    return Fit(moved(step), first, Phase(q[legs], p[legs]), fitted, steepness, iterations)
 
 
 def _tangent(samples: Samples, degree: int) -> Line:
@@ -116,24 +121,33 @@ def _tangent(samples: Samples, degree: int) -> Line:
     return np.array(lines)
 
 
-def _minimised(objective: Any, size: int, max_iterations: int) -> tuple[np.ndarray, float, int]:
-    step, iterations = np.zeros(size), 0
-    if max_iterations:
-        limits = {"maxiter": max_iterations, "maxcor": 50, "ftol": 0, "gtol": AIM, "maxls": 10}
-        found = optimize.minimize(objective, step, jac=True, method="L-BFGS-B", options=limits)
-        step, iterations = found.x, found.nit
+def _minimised(
+    objective: Callable, zero: Any, aim: float, rounding: float, max_iterations: int
+) -> tuple[np.ndarray, float, int]:
+    """The best step from zero, the largest entry of its gradient, and the iterations."""
+    step, (cost, gradient), iterations = zero, objective(zero), 0
+    # The Hessian is near I, so in this unit the first step, of length 1, is about Newton's.
+    unit, steepness = float(np.linalg.norm(gradient)), float(np.abs(gradient).max())
+    search = _begin(zero, MEMORY)
+    while steepness > aim and iterations < max_iterations:
+        noise = rounding * np.sqrt(2 * search.lowest.item()) * unit if iterations else 0
+        scaled: Any = (np.asarray(x / unit**2, zero.dtype) for x in (cost, gradient * unit, noise))
+        search = _update(search, *scaled)
+        if search.rejections.item() >= MOST_REJECTIONS:
+            break
+        if not search.rejections.item():
+            iterations += bool(np.any(search.best))
+            step, steepness = unit * np.asarray(search.best), float(np.abs(gradient).max())
+        cost, gradient = objective(unit * (np.asarray(search.best) + np.asarray(search.step)))
+    return step, steepness, iterations
 
-    def steepness(step: np.ndarray) -> float:
-        return float(np.abs(objective(step)[1]).max())
 
-    if steepness(step) > 10 * AIM and iterations < max_iterations:
-        # Rounding hides the last of the cost's fall, above all in float32, but not its gradient.
-        limits = {"maxfev": 40, "fatol": AIM, "ftol": 0}
-        with np.errstate(all="ignore"):
-            last = optimize.root(lambda x: objective(x)[1], step, method="df-sane", options=limits)
-        if objective(last.x)[0] <= 1.001 * objective(step)[0] + 1:
-            step = min(step, last.x, key=steepness)
-    return step, steepness(step), iterations
+_begin = program(lbfgs.begin)
+
+
+@program
+def _update(search: lbfgs.Search, value: Array, gradient: Array, noise: Array) -> lbfgs.Search:
+    return lbfgs.update(search, value, gradient, MEMORY, noise)
 
 
 def _condensed(samples: Samples, interpolation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,29 +166,19 @@ def _gradient(*arguments: Any) -> tuple[Array, Any]:
 
 
 def _misfit(
-    line: Array, system: ParticleSystem, moves: Mask, steps: Array, matrices: Array, wanted: Array
+    line: Array, system: ParticleSystem, moves: Mask, nodes: Array, matrices: Array, wanted: Array
 ) -> tuple[Array, Any]:
-    """½ Σ miss², with the misses and the path."""
-    start = jnp.stack([line[:, 0], momenta_for(system, line[:, 0], line[:, 1], moves)])
+    """½ Σ miss², with the misses and the path. `nodes` are fractions of the way to each end."""
+    middle = Phase(line[:, 0], momenta_for(system, line[:, 0], line[:, 1], moves))
+    # Fixed steps keep the cost smooth, and their gradient is quick to compile.
+    method, one = Method(steps=STEPS * len(nodes)), jnp.ones((), line.dtype)
 
-    def one_way(steps: Array) -> Array:
-        short = jnp.repeat(steps / STEPS, STEPS)
-        return jax.lax.scan(partial(_runge_kutta, system), start, short)[1][STEPS - 1 :: STEPS]
+    def one_way(t: Array) -> Phase:
+        return flow(system, middle, t, method, StepControl(one, one, one), fractions=nodes)[0]
 
-    back, forth = jax.lax.map(one_way, jnp.stack([-steps, steps]))
-    path = Phase(*jnp.concatenate([back[::-1], start[None], forth]).swapaxes(0, 1))
+    def in_order(halves: Array, at_zero: Array) -> Array:
+        return jnp.concatenate([halves[0, ::-1], at_zero[None], halves[1]])
+
+    path = jax.tree.map(in_order, jax.lax.map(one_way, jnp.stack([-one, one]) / 2), middle)
     misses = matmul(matrices, path.q.swapaxes(0, 1)) - wanted
     return jnp.sum(misses**2) / 2, (misses, (path.q, path.p))
-
-
-def _runge_kutta(system: ParticleSystem, now: Array, dt: Array) -> tuple[Array, Array]:
-    """One classical step of (q, p). Its gradient compiles much faster than that of `flow`."""
-
-    @jax.checkpoint
-    def stage(last: Array, ahead: Array) -> tuple[Array, Array]:
-        rate = jnp.stack(system.vector_field(*(now + ahead * dt * last)))
-        return rate, rate
-
-    a, b, c, d = jax.lax.scan(stage, jnp.zeros_like(now), jnp.array([0, 0.5, 0.5, 1], now.dtype))[1]
-    later = now + dt * (a + 2 * b + 2 * c + d) / 6
-    return later, later

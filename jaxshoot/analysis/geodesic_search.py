@@ -8,7 +8,7 @@ from jaxshoot._utils.annotations import Shapes
 from jaxshoot.analysis import geodesic_fit, permutation
 from jaxshoot.analysis.geodesic_fit import Samples
 from jaxshoot.core.pair import find_leaders
-from jaxshoot.errors import held_warnings
+from jaxshoot.errors import collected_warnings
 from jaxshoot.matching.flow_options import as_system
 from jaxshoot.matching.geodesic import Geodesic
 from jaxshoot.prepare.average import average
@@ -47,7 +47,7 @@ def best_geodesic(
         source, momenta = np.full_like(mean, np.nan), np.zeros_like(mean)
         source[present], momenta[present] = q[rows] + centre, p[rows] / copies[rows, None]
         geodesic = Geodesic(source.astype(dtype), momenta.astype(dtype), kernel=kernel)
-        with held_warnings():
+        with collected_warnings():
             fitted = shapes_at(geodesic, times)
         return np.sum((fitted - points)[~np.isnan(points)] ** 2), geodesic, fitted
 
@@ -67,7 +67,7 @@ def best_geodesic(
             best, guess = found, fit.line
         for share in () if best is found else SLOWER:
             slower = Geodesic(fit.middle.q.astype(dtype), share * fit.middle.p, kernel=kernel)
-            with held_warnings():
+            with collected_warnings():
                 first = np.asarray([slower.at(-0.5), slower.momenta_at(-0.5)])
             if np.isfinite(first).all() and (other := followed(*first))[0] < best[0]:
                 best = other

@@ -1,5 +1,6 @@
 """What follows from a matrix of distances: clusters, nearest neighbours and a map."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +15,9 @@ from jaxshoot._utils.annotations import DistancesLike, Labels
 from jaxshoot._utils.parameters import as_count, require_positive
 from jaxshoot._utils.wording import listed
 from jaxshoot.batch.distances import distance_matrix
+from jaxshoot.batch.schedule import ScheduleName, scheduling
 from jaxshoot.errors import InputError, warn
-from jaxshoot.prepare import checks
+from jaxshoot.prepare.intake import as_numbers
 
 METHODS = ("average", "complete", "single", "weighted", "ward")
 # Without a number of clusters, those up to this are tried.
@@ -72,6 +74,14 @@ def cluster(
     *,
     threshold: float | None = None,
     method: str = "average",
+    align: bool = False,
+    keep_size: bool = False,
+    reflect: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Clustering:
     """Join the shapes into a tree, nearest first, and cut it into clusters.
@@ -82,7 +92,9 @@ def cluster(
             separates them best, by the mean silhouette.
         threshold: cut the tree at this distance instead.
         method: SciPy's linkage: "average", "complete", "single", "weighted" or "ward".
-        **options: for shapes, those of `distance_matrix`.
+        align: for shapes, as in `distance_matrix`, and so are `keep_size`, `reflect` and `out`.
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
+        **options: for shapes, those of `match`, such as `kernel`.
 
     Returns:
         A `Clustering`.
@@ -96,7 +108,10 @@ def cluster(
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
     if n_clusters is not None and threshold is not None:
         raise InputError("n_clusters and threshold both say where to cut the tree. Give only one.")
-    if checks.as_numbers("distances", distances).ndim == 3:
+    options |= scheduling(schedule, devices, chunk_size, progress)
+    of_matrix = {"align": align, "keep_size": keep_size, "reflect": reflect, "out": out}
+    options |= {name: value for name, value in of_matrix.items() if value}
+    if as_numbers("distances", distances).ndim == 3:
         distances = distance_matrix(distances, **options)
     elif options:
         raise InputError(f"Distances are matched already, so {min(options)} has no use here.")
@@ -173,7 +188,7 @@ def embed(distances: DistancesLike, dim: int = 2) -> Float[np.ndarray, "S dim"]:
 
 def completed(distances: DistancesLike) -> np.ndarray:
     """The matrix, with the shortest way through other shapes for each NaN, and a warning."""
-    matrix = checks.as_numbers("distances", distances).astype(float)
+    matrix = as_numbers("distances", distances).astype(float)
     if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1]:
         raise InputError(
             f"distances has shape {matrix.shape}. Give the (S, S) result of distance_matrix, for "

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxshoot._utils.parameters import as_count
+from jaxshoot._utils.room import require_room
 from jaxshoot.errors import InputError
 
 Matrix = Float[np.ndarray, "S k"]
@@ -27,6 +28,11 @@ class Shuffling(NamedTuple):
 
     def orders(self, count: int, subjects: np.ndarray | None) -> Int[np.ndarray, "P S"]:
         """Random orders of `count` specimens, in which each goes to a place of its own subject."""
+        require_room(
+            3 * 8 * self.permutations * count,  # the keys, and two copies of their order
+            f"A test of {count:,} specimens by {self.permutations:,} permutations",
+            "Ask for fewer permutations.",
+        )
         keys = np.random.default_rng(self.seed).random((self.permutations, count))
         codes = np.zeros(count) if subjects is None else np.unique_inverse(subjects).inverse_indices
         places = np.argsort(np.argsort(codes, kind="stable"))

@@ -1,12 +1,14 @@
 """The paper's prediction: a shape goes on along the geodesic through two observations."""
 
+import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxshoot._utils.annotations import Shape, Shapes, ShapesLike, TimesLike
 from jaxshoot.batch.matches import match_batch
-from jaxshoot.batch.schedule import OPTIONS
+from jaxshoot.batch.schedule import ScheduleName, scheduling
 from jaxshoot.errors import InputError
 from jaxshoot.matching.match import match
 from jaxshoot.prepare import checks
@@ -15,7 +17,17 @@ from jaxshoot.status import AS_ASKED
 
 
 def predict(
-    first: ShapesLike, second: ShapesLike, t: TimesLike, *, times: Any = (0, 1), **options: Any
+    first: ShapesLike,
+    second: ShapesLike,
+    t: TimesLike,
+    *,
+    times: Any = (0, 1),
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Shape | Shapes:
     """Carry on the change between two observations of a shape, to another time.
 
@@ -24,7 +36,9 @@ def predict(
         second: the same at the second time.
         t: the time to predict, or an array of times.
         times: when the two were observed, in the same units as `t`.
-        **options: those of `match`, or of `match_batch`.
+        schedule: for several subjects, as in `match_batch`, and so are `devices`, `chunk_size`,
+            `progress` and `out`.
+        **options: those of `match`.
 
     Returns:
         (N, d) landmarks, after the axis of the subjects and any axes of `t`. A match that fails
@@ -42,9 +56,14 @@ def predict(
         raise InputError(f"times must be the two different times of the shapes, not {times!r}.")
     shares = (checks.as_times(t, np.dtype(float)) - observed[0]) / (observed[1] - observed[0])
     if not (as_stack("first", first).is_single and as_stack("second", second).is_single):
-        matches = match_batch(first, second, **options)
+        options |= scheduling(schedule, devices, chunk_size, progress)
+        matches = match_batch(first, second, out=out, **options)
+    elif out is None:
+        matches = match(first, second, **options)
     else:
-        matches = match(first, second, **{k: v for k, v in options.items() if k not in OPTIONS})
+        raise InputError(
+            "out keeps the matches of several subjects, and this is one. Leave it out."
+        )
     shapes = np.array(matches.at(shares))
     shapes[~np.isin(matches.status, AS_ASKED)] = np.nan
     return shapes

@@ -1,5 +1,6 @@
 """The paper's way to compare shapes: by their energies from a few references."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ from jaxtyping import ArrayLike, Float
 
 from jaxshoot._utils.annotations import ShapeLike, ShapesLike
 from jaxshoot._utils.parameters import require_positive
+from jaxshoot.batch.distances import require_room_for_matrix
 from jaxshoot.batch.job import as_job, typical_radius
-from jaxshoot.batch.schedule import split_options
+from jaxshoot.batch.processes import jointly
+from jaxshoot.batch.schedule import ScheduleName, scheduling, split_options
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError, warn
 from jaxshoot.matching.options import chosen_kernel
@@ -75,6 +78,7 @@ class Verdict:
         return "\n".join(lines)
 
 
+@jointly
 def same_cluster(
     a: ShapeLike,
     b: ShapeLike,
@@ -83,6 +87,10 @@ def same_cluster(
     max_energy: float | None = None,
     max_difference: float | list[float] | Float[ArrayLike, " R"] | None = None,
     kernel: Kernel | None = None,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Verdict:
     """The paper's test: `a` and `b` are close, and about equally far from every reference.
@@ -95,7 +103,8 @@ def same_cluster(
         max_difference: that on the difference between a reference's energies to a and to b, one
             for all or one for each; by default the paper's, 1.5·alpha².
         kernel: as for `reference_energies`.
-        **options: those of `match_batch`.
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
+        **options: those of `match`.
 
     Returns:
         A `Verdict`, which is true or false, and prints its figures.
@@ -105,6 +114,7 @@ def same_cluster(
         >>> bool(js.same_cluster(a, b, [js.shapes.circle(12), js.shapes.square(12)]))
         True
     """
+    options |= scheduling(schedule, devices, chunk_size, progress)
     require_landing(options)
     a, b = checks.as_shape("a", a), checks.as_shape("b", b)
     checks.require_same_shape(a, b, "ab")
@@ -122,8 +132,17 @@ def same_cluster(
     return Verdict(float(energies[-1]), energies[:-1].reshape(2, count), max_energy, max_difference)
 
 
+@jointly
 def reference_energies(
-    shapes: ShapesLike, references: ShapesLike, *, kernel: Kernel | None = None, **options: Any
+    shapes: ShapesLike,
+    references: ShapesLike,
+    *,
+    kernel: Kernel | None = None,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
 ) -> Float[np.ndarray, "S R"]:
     """Describe each shape by its energies from a few references, as features for a classifier.
 
@@ -132,7 +151,8 @@ def reference_energies(
         references: (R, N, d).
         kernel: by default it depends on the references alone, so that the features of later
             shapes compare with these.
-        **options: those of `match_batch`, but for `initial_momenta`.
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
+        **options: those of `match`, but for `initial_momenta`.
 
     Returns:
         (S, R) energies, with NaN where a match failed.
@@ -142,8 +162,10 @@ def reference_energies(
         >>> js.reference_energies(shapes, [js.shapes.circle(12), js.shapes.square(12)]).shape
         (3, 2)
     """
+    options |= scheduling(schedule, devices, chunk_size, progress)
     known, targets = as_stack("references", references), as_stack("shapes", shapes)
     size = len(targets.points), len(known.points)
+    require_room_for_matrix(*size)
     pairs = np.indices(size).reshape(2, -1)[::-1]
     kernel = chosen_kernel(kernel, lambda: typical_radius(known))
     names = [f"reference {k}" for k in range(size[1])], [f"shape {k}" for k in range(size[0])]

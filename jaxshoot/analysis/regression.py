@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaxshoot._utils.annotations import Shapes, ShapesLike
 from jaxshoot._utils.parameters import as_count
+from jaxshoot._utils.room import require_room
 from jaxshoot._utils.wording import listed
 from jaxshoot.analysis import permutation, variables
 from jaxshoot.analysis.design import as_subjects
@@ -20,7 +21,11 @@ from jaxshoot.matching.geodesic import Geodesic
 from jaxshoot.matching.options import TOL_PER_RADIUS, chosen_kernel
 from jaxshoot.prepare import checks, warning_signs
 from jaxshoot.prepare.average import average
+from jaxshoot.prepare.intake import as_numbers
 from jaxshoot.prepare.stacks import as_stack
+
+# The N by N matrices that a fit holds at once, at least.
+MATRICES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +68,7 @@ class Regression:
             >>> js.regress(shapes, [7, 14, 28]).at([10, 35]).shape
             (2, 12, 2)
         """
-        values, low, high = checks.as_numbers("x", x), np.nanmin(self.x), np.nanmax(self.x)
+        values, low, high = as_numbers("x", x), np.nanmin(self.x), np.nanmax(self.x)
         if not np.isfinite(values).all():
             raise InputError(f"x must be finite. The data run from {low:g} to {high:g}.")
         return shapes_at(self.geodesic, (values - low) / (high - low))
@@ -112,6 +117,12 @@ def regress(
     """
     specimens, stack = variables.as_specimens(shapes), as_stack("shapes", shapes)
     columns, dtype = variables.columns_of(shapes, specimens), checks.working_dtype(stack.points)
+    count = int(np.sum(~np.isnan(stack.points[..., 0]).all(axis=0)))
+    require_room(
+        MATRICES * count**2 * dtype.itemsize,
+        f"A regression of {count:,} landmarks",
+        'Keep a few thousand of them at most, or test the trend by anova with metric="procrustes".',
+    )
     shuffling = permutation.as_shuffling(permutations, seed)
     max_iterations = as_count("max_iterations", max_iterations, least=0)
     x = _as_covariate(variables.column(columns, x) if isinstance(x, str) else x, len(specimens))
@@ -124,6 +135,7 @@ def regress(
 
     radius, points = typical_radius(stack), specimens.points[kept]
     kernel = chosen_kernel(kernel, lambda: radius)
+    checks.require_finite_kernel(kernel, average(points))
     tol = float(checks.as_positive("tol", TOL_PER_RADIUS * radius if tol is None else tol, dtype))
     offsets, times = points - average(points), (x[kept] - x[kept].min()) / np.ptp(x[kept])
     if not (total := np.nansum(offsets**2)) > 1e-24 * np.nansum(points**2):

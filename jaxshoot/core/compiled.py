@@ -1,12 +1,16 @@
 """The functions that get compiled: the first search, the rescue, and a failure's diagnosis."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxshoot._utils.annotations import Count, Flag, Momenta, Number
+from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot._utils.programs import program
 from jaxshoot._utils.trees import constant, is_traced
 from jaxshoot.core import coarse
@@ -20,6 +24,9 @@ from jaxshoot.core.solvers.checking import LoopState
 from jaxshoot.core.solvers.problem import MatchDefinition, Problem, pose
 from jaxshoot.status import RUNNING, Status
 
+# The most landmarks for which a shot, or a factor of K, is faster on one thread of a CPU.
+LARGEST_SMALL = 128
+# The failures whose cause may be a singular K.
 UNEXPLAINED = (Status.DIVERGED.value, Status.STALLED.value)
 
 
@@ -45,15 +52,23 @@ class SolverOutput(NamedTuple):
     wants_rescue: Flag
 
 
-def solve(given: SolverInput, history_length: int) -> SolverOutput:
-    """Nothing here is differentiated. `derivatives` supplies that afterwards."""
+def solve(
+    given: SolverInput, history_length: int, meanwhile: Callable[[], object] = lambda: None
+) -> SolverOutput:
+    """Nothing here is differentiated. `derivatives` supplies that afterwards.
+
+    The host calls `meanwhile` while the device searches.
+    """
     given = constant(given)
-    return conclude(given, first_search(with_coarse_start(given), history_length))
+    first = first_search(with_coarse_start(given), history_length)
+    meanwhile()
+    return conclude(given, first)
 
 
 def with_coarse_start(given: SolverInput) -> SolverInput:
     """A large match with no guess starts from a small one, which is cheap and can be rescued."""
-    count = given.settings.solver._coarse_count(len(given.guess))
+    # By way of the class, since Equinox would build a module for a bound method.
+    count = type(given.settings.solver)._coarse_count(len(given.guess))
     if count is None or given.settings.stop_on_velocity:
         return given
     if not is_traced(given.guess) and np.any(given.guess):
@@ -65,7 +80,11 @@ def with_coarse_start(given: SolverInput) -> SolverInput:
     )
 
 
-@program
+def is_small(given: SolverInput, *_: object) -> bool:
+    return given.guess.shape[-2] <= LARGEST_SMALL and given.settings.solver._only_shoots
+
+
+@partial(program, is_small=is_small)
 def first_search(given: SolverInput, history_length: int) -> SolverOutput:
     problem, settings = _first_try(given)
     best = algorithm.solve(problem, settings, _untried(given, history_length))
@@ -76,7 +95,11 @@ def conclude(given: SolverInput, found: SolverOutput) -> SolverOutput:
     """What follows the first search. Outside `jit`, only the parts that are needed compile."""
     may_want = is_traced(found.wants_rescue) or found.wants_rescue
     if may_want and given.rescue():
-        found = _rescue(given, found)
+        if is_traced(found.wants_rescue) or len(given.guess) > LARGEST_SMALL:
+            found = _rescue(given, found)
+        else:
+            with one_blas_thread():
+                found = jax.block_until_ready(_rescue(given, found))
     if is_traced(found.best.status) or int(found.best.status) in UNEXPLAINED:
         found = found._replace(best=_explain(given, found.best))
     return found

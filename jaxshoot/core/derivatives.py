@@ -22,7 +22,8 @@ from jaxshoot.core.dynamics.flow import Phase
 from jaxshoot.core.pair import shared
 from jaxshoot.core.solvers.problem import MatchDefinition, pose, require_small_jacobian
 
-# ∫ ∂H/∂θ dt is only as good as the momenta, so it needs no finer steps than found them.
+# The step error in ∫ ∂H/∂θ dt, in multiples of that of the result's own flow. The integral is only
+# as good as the momenta, so it needs no finer steps than found them.
 SENSITIVITY_ROUGHNESS = 100
 
 Rule = Callable[[MatchDefinition, MatchDefinition, SolverOutput], Array]

@@ -19,15 +19,18 @@ from jaxshoot._utils.trees import is_traced
 
 
 class Pair(NamedTuple):
-    """Of landmarks that coincide, the first is their leader. Any other is its own."""
+    """A source and a target, and what is measured on them once.
+
+    Of landmarks that coincide, the first is their leader. Any other landmark is its own.
+    """
 
     source: Positions  # less the centre; NaN where missing
     target: Positions
-    centre: Float[Array, " d"]
+    centre: Float[Array, " d"]  # midway between the two centroids
     matched: Mask  # whether a landmark is in both shapes
-    source_leaders: Rows
+    source_leaders: Rows  # for each landmark, the row of its leader
     target_leaders: Rows
-    radius: Number  # R, which sets the defaults
+    radius: Number  # R: the mean of the two RMS radii, or else the RMS way, or else 1
     extent: Number  # the largest centred coordinate, which sets the rounding error
     well_formed: Flag  # finite, but for whole rows of NaN, and in range
     rounded_together: Flag  # whether rounding has merged two source landmarks that must part
@@ -44,7 +47,7 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
     count = xp.maximum(rows.sum(axis=-2, keepdims=True), 1).astype(both.dtype)
 
     def mean(values: Any) -> Any:
-        return xp.where(rows, values, 0).sum(axis=-2, keepdims=True) / count
+        return values.sum(axis=-2, keepdims=True, where=rows) / count
 
     # The centre is rounded first, so that adding it back later is consistent.
     centre = mean(both).mean(axis=-3, keepdims=True).astype(dtype)
@@ -64,9 +67,6 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
     whole_rows = (present | xp.isnan(both).all(axis=-1)).all(axis=(-2, -1))
     both = both.astype(dtype)
     leaders = find_leaders(both, xp.broadcast_to(matched[..., None, :], present.shape))
-    follows = partial(xp.take_along_axis, indices=leaders[..., 0, :, None], axis=-2)
-    merged = (follows(source) != source).any(axis=-1) & matched
-    parts = follows(leaders[..., 1, :, None])[..., 0] != leaders[..., 1, :]
     return Pair(
         source=both[..., 0, :, :],
         target=both[..., 1, :, :],
@@ -77,13 +77,25 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
         radius=radius.astype(dtype),
         extent=extent.astype(dtype),
         well_formed=whole_rows & matched.any(axis=-1) & in_range,
-        rounded_together=(merged & parts).any(axis=-1),
+        rounded_together=_rounded_together(source, leaders, matched),
     )
+
+
+def _rounded_together(source: Any, leaders: Any, matched: Any) -> Any:
+    """Whether two landmarks differ in `source`, but have one leader there and not in the target."""
+    xp, (in_source, in_target) = namespace(source, leaders), (leaders[..., k, :] for k in (0, 1))
+    if xp is np and np.array_equal(in_source, in_target):
+        return np.zeros(matched.shape[:-1], bool)
+    follows = partial(xp.take_along_axis, indices=in_source[..., None], axis=-2)
+    merged = (follows(source) != source).any(axis=-1) & matched
+    return (merged & (follows(in_target[..., None])[..., 0] != in_target)).any(axis=-1)
 
 
 def shared(momenta: Momenta, leaders: Rows) -> Momenta:
     """Each leader's momentum, divided equally among the landmarks that coincide with it."""
-    return momenta[leaders] / gathered(jnp.ones_like(momenta), leaders)[leaders]
+    xp = namespace(momenta, leaders)
+    momenta, leaders = xp.asarray(momenta), xp.asarray(leaders)
+    return momenta[leaders] / gathered(xp.ones_like(momenta), leaders)[leaders]
 
 
 def gathered(momenta: Momenta, leaders: Rows) -> Momenta:

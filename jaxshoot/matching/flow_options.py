@@ -22,7 +22,7 @@ ACCURACY_PER_RTOL = 0.1
 
 
 def as_start(
-    q: Any, p: Any, kernel: Any, sigma2: Any, summation: Any, *method: Any
+    q: Any, p: Any, kernel: Any, sigma2: Any, summation: Any, integrator: Any, steps: Any
 ) -> GeodesicStart:
     q = checks.as_shape("source", q)
     pair, xp = checks.as_pair(q, q), namespace(q, p)
@@ -38,7 +38,8 @@ def as_start(
         system = system._replace(ties=ties)
     if is_traced(kernel, sigma2, summation):  # and so could not raise
         p = jnp.where(system.is_valid(), p, jnp.nan)
-    return GeodesicStart(system, pair.source, p, pair.centre, rows, accuracy, as_method(*method))
+    method = as_method(integrator, steps)
+    return GeodesicStart(system, pair.source, p, pair.centre, rows, accuracy, method)
 
 
 def as_system(kernel: Any, sigma2: Any, dtype: np.dtype) -> ParticleSystem:
@@ -48,9 +49,9 @@ def as_system(kernel: Any, sigma2: Any, dtype: np.dtype) -> ParticleSystem:
     return ParticleSystem(with_dtype(kernel, dtype), checks.as_positive("sigma2", sigma2, dtype))
 
 
-def as_method(integrator: Any, steps: Any, has_tol: bool = False) -> Method:
+def as_method(integrator: Any, steps: Any) -> Method:
     if integrator is not None:
         from jaxshoot.core.dynamics.integrators import require_suitable
 
-        require_suitable(integrator, steps is not None, has_tol)
+        require_suitable(integrator, steps is not None)
     return Method(integrator, None if steps is None else as_count("steps", steps, least=1))

@@ -17,18 +17,17 @@ from jaxshoot._utils.annotations import Momenta, Number, PointsLike, Positions, 
 from jaxshoot._utils.parameters import Scalar
 from jaxshoot._utils.trees import is_traced, take, without_compiling
 from jaxshoot.core.dynamics.start import GeodesicStart, hamiltonian_of
-from jaxshoot.core.dynamics.transport import transported
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.summation.base import Summation
-from jaxshoot.errors import held_warnings
+from jaxshoot.errors import collected_warnings
 from jaxshoot.images.sampling import Interpolation
 from jaxshoot.io.images.image import Image
 from jaxshoot.landmarks import Landmarks, rewound
-from jaxshoot.matching import imaging
+from jaxshoot.matching import following, imaging
 from jaxshoot.matching.flow_options import as_start
-from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import SOURCE, TARGET, Spaces
+from jaxshoot.prepare.intake import as_numbers
 
 if TYPE_CHECKING:
     import diffrax
@@ -75,7 +74,7 @@ class Deformation(eqx.Module):
             >>> np.allclose(m.at(1), m.target, atol=1e-3)
             True
         """
-        return for_each(lambda start, _: start.positions(t), *self._parts())
+        return for_each(lambda start, _: following.positions(start, t), *self._parts())
 
     def momenta_at(self, t: TimesLike) -> Float[Array, "*t N d"]:
         """The momenta at time `t`.
@@ -93,7 +92,7 @@ class Deformation(eqx.Module):
             >>> np.allclose(m.momenta_at(1).sum(axis=0), m.momenta.sum(axis=0), atol=1e-4)
             True
         """
-        return for_each(lambda start, _: start.momenta_at(t), *self._parts())
+        return for_each(lambda start, _: following.momenta(start, t), *self._parts())
 
     def warp(self, points: PointsLike, t: TimesLike = 1) -> Any:
         """Carry any points along with the landmarks, such as an outline or a mesh.
@@ -115,7 +114,8 @@ class Deformation(eqx.Module):
         inside = self._spaces().entered(points, SOURCE)
 
         def carried(start: GeodesicStart, alignment: Alignment | None) -> Array:
-            return start.warp(inside if alignment is None else alignment.apply(inside), t)
+            aligned = inside if alignment is None else alignment.apply(inside)
+            return following.warp(start, aligned, t)
 
         moved = self._like(points, t, for_each(carried, *self._parts()))
         return self._spaces().left(moved, points, SOURCE)
@@ -138,7 +138,7 @@ class Deformation(eqx.Module):
         inside = self._spaces().entered(points, TARGET)
 
         def carried(start: GeodesicStart, alignment: Alignment | None) -> Array:
-            back = start.unwarp(inside, t)
+            back = following.unwarp(start, inside, t)
             return (
                 back
                 if alignment is None
@@ -163,7 +163,7 @@ class Deformation(eqx.Module):
             >>> m.velocity(m.source).shape
             (12, 2)
         """
-        return for_each(lambda start, _: start.velocity(points, t), *self._parts())
+        return for_each(lambda start, _: following.velocity(start, points, t), *self._parts())
 
     def warp_image(
         self,
@@ -344,10 +344,12 @@ class Geodesic(Deformation):
             >>> print(f"{replayed.distance / growth.distance:.3f}")
             1.000
         """
-        given, batch = checks.as_numbers("momenta", momenta), np.shape(self._start.accuracy)
+        given, batch = as_numbers("momenta", momenta), np.shape(self._start.accuracy)
         if given.shape[:-2] == batch:
-            return for_each(lambda start, own: transported(start, own, t), self._start, given)
-        return for_each(lambda start, _: transported(start, given, t), self._start)
+            return for_each(
+                lambda start, own: following.transport(start, own, t), self._start, given
+            )
+        return for_each(lambda start, _: following.transport(start, given, t), self._start)
 
     def __repr__(self) -> str:
         if is_traced(self) or not eqx.is_array(self._start.source):
@@ -385,7 +387,7 @@ def for_each(
     results = []
     for one, its_extra in (take((start, extra), row) for row in range(len(start.accuracy))):
         # A pair with bad input has NaN for momenta, and the batch has warned of it already.
-        with held_warnings() if np.isnan(one.momenta).any() else nullcontext():
+        with collected_warnings() if np.isnan(one.momenta).any() else nullcontext():
             results.append(for_each(function, one, its_extra))
     return jax.device_put((jnp if is_traced(results) else np).stack(results))
 

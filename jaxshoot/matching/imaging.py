@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, cast
 
 import jax
@@ -12,25 +12,31 @@ from jaxtyping import Array, Float
 from jaxshoot._utils.chunks import map_chunks
 from jaxshoot._utils.parameters import require_positive, with_dtype
 from jaxshoot._utils.target import pairs_at_once
-from jaxshoot._utils.trees import is_traced
+from jaxshoot._utils.trees import is_traced, take
 from jaxshoot.core.dynamics.flow import Phase
-from jaxshoot.core.dynamics.start import GROUP_SIZES, GeodesicStart
-from jaxshoot.errors import FlowBrokeDown, InputError, held_warnings, warn
+from jaxshoot.core.dynamics.start import GeodesicStart, advanced
+from jaxshoot.core.dynamics.trajectory import phases_at
+from jaxshoot.errors import FlowBrokeDown, InputError, collected_warnings, warn
+from jaxshoot.images.carrying import carried
+from jaxshoot.images.flattening import restacked
 from jaxshoot.images.grid import Grid, Places, as_image, grid_of
 from jaxshoot.images.misplacement import Side, warn_if_misplaced
 from jaxshoot.images.pullback import PointMap, displacements, pulled_back
 from jaxshoot.images.sampling import as_fill, as_interpolation
-from jaxshoot.io.images.image import Image, channels_of, with_channels
+from jaxshoot.io.images.guards import require_memory
+from jaxshoot.io.images.image import Image, dim_of, shape_of, with_channels
 from jaxshoot.io.spaces import turned
 from jaxshoot.landmarks import SPACES
+from jaxshoot.matching import following
 from jaxshoot.matching.flow_options import ACCURACY
-from jaxshoot.prepare import checks
+from jaxshoot.prepare import checks, warning_signs
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import SOURCE, TARGET, Spaces
 
 PATH_PIECES = 16
 # Shares of the error that a pixel's position may have: for the whole flow, and for one time step.
 FLOW_ERROR, LOOSE_STEP, TIGHT_STEP = 0.05, 0.05, 0.001
+SMALLER = "Give a smaller or coarser grid as like (--like), or do one part of it at a time."
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Warp:
     alignment: Alignment | None
     t: float
     spaces: tuple[str, str]  # of the source's and the target's landmarks
+    was_aligned: bool  # even if the alignment is left out
 
     @cached_property
     def paths(self) -> Float[np.ndarray, "T N d"]:
@@ -84,6 +91,10 @@ class Warp:
         sides = zip(("source", "target"), landmarks, (source, target), self.spaces, strict=True)
         warn_if_misplaced([Side(role, at, on, space) for role, at, on, space in sides if on])
 
+    def check_alignment(self) -> None:
+        if not self.was_aligned:
+            warning_signs.warn_of(warning_signs.unaligned(self.paths[0], self.paths[-1]))
+
     def _aligned(self, points: Places) -> Places:
         return points if self.alignment is None else self.alignment.apply(points)
 
@@ -99,7 +110,8 @@ class Warp:
         own, dtype = _centred(self.start), self.start.source.dtype
         now, t, (first, last) = own.phase(), self.t, self.paths[[0, -1]]
         if is_backward:
-            now, t, first, last = own.phase_at(cast(Array, np.asarray(t, dtype))), -t, last, first
+            now = take(phases_at(own, now, cast(Array, np.array([t], dtype))), 0)
+            t, first, last = -t, last, first
         tight, centre = TIGHT_STEP * error, np.asarray(self.start.centre, float)
         cheapest_first = [
             (np.dtype(np.float32), LOOSE_STEP * error),
@@ -133,7 +145,7 @@ def as_warp(
     stated, given = (known.of(SOURCE), known.of(TARGET)), space and space.upper()
     # If only one side's file stated its space, `space` speaks for the other.
     source, target = ((all(stated) and given) or each or given or "LPS" for each in stated)
-    return Warp(start, alignment, float(time), (source, target))
+    return Warp(start, alignment, float(time), (source, target), alignment is not None)
 
 
 def warp_image(
@@ -149,23 +161,34 @@ def warp_image(
     given = as_image("the image", image, warp.dim)
     model = given if like is None else as_image("like", like, warp.dim)
     array = with_channels(given)
-    options = as_interpolation(interpolation), as_fill(fill, array)
+    interpolation, fill = as_interpolation(interpolation), as_fill(fill, array)
+    require_memory("A warped image", shape_of(model), array.shape[-1] * array.itemsize, SMALLER)
     warp.check_images(*((model, given) if inverse else (given, model)))
     source, target = map(grid_of, (given, model), warp.spaces[:: -1 if inverse else 1])
     point_map = warp.onto(target, accuracy, inverse, source.finest())
-    out = pulled_back(array, source, target, point_map, *options, progress)
-    out = out.reshape(target.shape + channels_of(given))
-    return Image(out, model.affine, model.space) if isinstance(image, Image) else out
+    warp.check_alignment()
+
+    def resample(array: np.ndarray, fill: np.ndarray) -> np.ndarray:
+        return pulled_back(array, source, target, point_map, interpolation, fill, progress)
+
+    out = carried(given, model, resample, interpolation, fill)
+    if not isinstance(image, Image):
+        return out.array
+    if dim_of(image) == warp.dim:
+        return out
+    return restacked(out, image, image if like is None else like)
 
 
 def displacement_field(
     warp: Warp, like: Any, accuracy: float, inverse: bool, progress: bool
 ) -> Image:
     model = as_image("like", like, warp.dim)
+    require_memory("A field", shape_of(model), 8 * warp.dim, SMALLER)
     warp.check_images(*((model, None) if inverse else (None, model)))
     # An image that has no space is never turned.
     there, here = warp.spaces[:: -1 if inverse else 1] if model.space else ("LPS", "LPS")
     function, paths, error = warp.onto(grid := grid_of(model, "LPS"), accuracy, inverse)
+    warp.check_alignment()
     in_lps = PointMap(
         lambda points: turned(function(turned(points, "LPS", here)), there, "LPS"),
         turned(paths, here, "LPS"),
@@ -177,7 +200,7 @@ def displacement_field(
 
 def _group_size(landmarks: int) -> int:
     """The points that flow together. It is always as many, so that one compiled program serves."""
-    usual, in_one_tile = GROUP_SIZES[-1], pairs_at_once() // landmarks
+    usual, in_one_tile = following.GROUP_SIZES[-1], pairs_at_once() // landmarks
     # One tile is the fastest, unless the landmarks' own flow, made for each group, outweighs it.
     return min(usual, in_one_tile) if in_one_tile >= 8 * landmarks else max(usual, 4 * landmarks)
 
@@ -190,7 +213,10 @@ def _shifts(
     start = start._replace(accuracy=cast(Array, max(step_error, finest)))
     with np.errstate(over="ignore"):
         start, now, time = with_dtype((start, now, cast(Array, t)), dtype)
-    carry, size = partial(start.carry, now, t=time), _group_size(len(now.q))
+    size = _group_size(len(now.q))
+
+    def carry(group: Array) -> Any:
+        return advanced(start, now._replace(points=group), time, None).points
 
     def shifts(points: Places) -> Places:
         rounded = points.astype(dtype)
@@ -209,8 +235,9 @@ def _centred(start: GeodesicStart) -> GeodesicStart:
 
 def _paths(start: GeodesicStart, t: float) -> Float[np.ndarray, "T N d"]:
     """Of the landmarks that are not missing."""
-    with held_warnings():
-        paths = np.asarray(_centred(start).positions(np.linspace(0, t, PATH_PIECES + 1)), float)
+    with collected_warnings():
+        times = np.linspace(0, t, PATH_PIECES + 1)
+        paths = np.asarray(following.positions(_centred(start), times), float)
     return paths[:, ~np.isnan(start.source).all(axis=1)] + np.asarray(start.centre, float)
 
 

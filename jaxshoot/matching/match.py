@@ -1,24 +1,25 @@
 """`match`: check the input, choose the defaults, solve, and report."""
 
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.parameters import Scalar
-from jaxshoot._utils.trees import is_traced
+from jaxshoot._utils.trees import is_traced, will_be_traced
 from jaxshoot.core import compiled
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.solvers.base import Solver
 from jaxshoot.core.summation.base import Summation
 from jaxshoot.errors import warn
-from jaxshoot.io.folders import lined_up
-from jaxshoot.io.frames import unwrapped
-from jaxshoot.landmarks import Landmarks, as_two, warn_of_landmark_order
 from jaxshoot.matching.options import as_options, chosen_kernel
 from jaxshoot.matching.progress import solve_with_progress
-from jaxshoot.matching.result import Match
-from jaxshoot.prepare import advice, alignment, anatomy, checks, warning_signs
+from jaxshoot.matching.result import Match, match_of
+from jaxshoot.prepare import checks
+from jaxshoot.prepare.alignment import as_aligning
+from jaxshoot.prepare.ends import as_ends
+from jaxshoot.prepare.warning_signs import warn_of
 from jaxshoot.status import AS_ASKED
 
 if TYPE_CHECKING:
@@ -87,45 +88,34 @@ def match(
         >>> print(m.converged, f"{m.distance:.2f}")
         True 1.12
     """
-    given = as_two(unwrapped(source)) if target is None else (unwrapped(source), unwrapped(target))
-    files: tuple[Landmarks, ...] = ()
-    if all(isinstance(shape, Landmarks) for shape in given):
-        first, second = lined_up(given)
-        given = files = first, anatomy.in_one_space(first, second, align)
-    names = [file.names[0] for file in files] or checks.ENDS
-    source, target = map(checks.as_shape, checks.ENDS, given)
-    checks.require_same_shape(source, target, names)
-    aligned = None
-    if aligning := alignment.as_aligning(align, keep_size, reflect):
-        aligned = alignment.align(source, target, **aligning)
-        source = aligned.points.astype(np.result_type(source.dtype, np.float32))
-    pair = checks.as_pair(source, target)
-    dtype, kernel = pair.source.dtype, chosen_kernel(kernel, lambda: pair.radius)
+    aligning = as_aligning(align, keep_size, reflect)
+    ends = as_ends(source, target, aligning)
+    pair, dtype = ends.pair, ends.pair.source.dtype
+    kernel = chosen_kernel(kernel, lambda: pair.radius)
 
     search = {"solver": solver, "tol": tol, "max_iterations": max_iterations, "stop": stop}
     flow = {"integrator": integrator, "steps": steps, "summation": summation}
     options = as_options(dtype, kernel, sigma2=sigma2, penalty=penalty, **search, **flow)
     if not options.term.allows_splits:
-        checks.require_same_coincidences(pair, files)
+        checks.require_same_coincidences(pair, ends.files)
     if tol is not None:
         checks.require_reachable(options.tol, pair.extent)
-    guess: Any = np.zeros(source.shape, dtype)
+    guess: Any = np.zeros(pair.source.shape, dtype)
     if initial_momenta is not None:
-        guess = checks.as_momenta("initial_momenta", initial_momenta, source).astype(dtype)
-    if files:
-        warn_of_landmark_order(files)
-        units = warning_signs.units(names, source[None], target[None])
-        units = units or warning_signs.scales(files, aligning)
-        warning_signs.warn_of(units, advice.reversal(source, target))
+        guess = checks.as_momenta("initial_momenta", initial_momenta, ends.source).astype(dtype)
+    ends.warn_of_files(aligning)
 
     task = options.applied_to(pair, guess)
-    solve = solve_with_progress if progress and not is_traced(task) else compiled.solve
-    spaces = anatomy.spaces_of(given[:1], given[1:], align)
-    result = Match(task, options.trimmed(solve(task, options.history_length)), aligned, *spaces)
-    if is_traced(result.status):
+    mirror_sign = cache(ends.mirror_sign)
+    if progress and not will_be_traced(task):
+        found = solve_with_progress(task, options.history_length)
+    else:
+        found = compiled.solve(task, options.history_length, meanwhile=mirror_sign)
+    result = match_of(task, options.trimmed(found), ends.alignment, ends.spaces)
+    if is_traced(found.best.status):
         return result
-    if int(result.status) not in AS_ASKED:
+    if int(found.best.status) in AS_ASKED:
+        warn_of(mirror_sign())
+    else:
         warn(f"The match did not converge (residual {result.residual:.3g}). {result.message}")
-    elif not files and not is_traced(pair):
-        warning_signs.warn_of(advice.reversal(pair.source, pair.target))
     return result

@@ -97,7 +97,7 @@ def as_options(dtype: np.dtype, kernel: Any, **given: Any) -> MatchOptions:
     if stop not in ("miss", "velocity"):
         raise InputError(f"stop must be 'miss' or 'velocity', not {stop!r}.")
     tol = None if tol is None else as_positive("tol", tol, dtype)
-    method = as_method(given["integrator"], given["steps"], has_tol=True)
+    method = as_method(given["integrator"], given["steps"])
     cap = as_count("max_iterations", given["max_iterations"], least=0)
     solver, on_velocity = with_dtype(solver, dtype), stop == "velocity"
     return MatchOptions(system, term, solver, method, tol, cap, on_velocity, given["summation"])

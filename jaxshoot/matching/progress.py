@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxshoot._utils.programs import program
+from jaxshoot._utils.progress import progress_bar
 from jaxshoot.core import compiled
 from jaxshoot.core.compiled import SolverInput, SolverOutput
 from jaxshoot.core.solvers.problem import largest
@@ -16,11 +17,10 @@ _begin, _resume = program(compiled.begin), program(compiled.resume)
 
 
 def solve_with_progress(given: SolverInput, history_length: int) -> SolverOutput:
-    """`compiled.solve`, with a line on standard error that is kept up to date."""
-    from tqdm import tqdm
-
+    """`compiled.solve`, with a line that is kept up to date."""
     task = f"Matching {len(given.guess):,} landmarks"
-    with tqdm(desc=f"{task}: compiling", bar_format="{desc} [{elapsed}]") as line:
+    with progress_bar(None, "shot", shown=True) as line:
+        line.set_description_str(f"{task}: compiling")
         state = _begin(compiled.with_coarse_start(given), history_length)
         while True:
             state, _, first = _resume(given, state, NO_BUDGET, 1)

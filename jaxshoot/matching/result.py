@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,20 @@ from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.pair import Pair, namespace
 from jaxshoot.core.solvers.accuracy import FINAL_SUM_ERROR
 from jaxshoot.core.solvers.best import padded_with_nan
-from jaxshoot.matching import saving
+from jaxshoot.matching import following, saving
 from jaxshoot.matching.geodesic import Deformation, Geodesic, for_each, geodesic_from
 from jaxshoot.prepare.advice import advice
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import TARGET, UNKNOWN, FileSpaces, Spaces
+from jaxshoot.prepare.checks import kernel_fault
 from jaxshoot.status import Route, Status, message_for
 
 # The failures that the way the shapes lie can cause.
 HARD_PAIR = ("MAX_ITERATIONS", "DIVERGED", "STALLED", "PRECISION", "SINGULAR")
+SLIP_ADVICE = (
+    " With sigma2, landmarks can pass so close to each other that shots cannot settle. Use penalty "
+    "instead, at 1/sigma2."
+)
 
 
 class Match(Deformation):
@@ -141,12 +147,12 @@ class Match(Deformation):
 
     @property
     def iterations(self) -> Count:
-        """The updates that were made."""
+        """The updates that were made. A sweep of `Collocation`'s path is one."""
         return _own(self._output.best.iterations)
 
     @property
     def shots(self) -> Count:
-        """The flows that were integrated."""
+        """The flows that were integrated. `Collocation`'s path is none."""
         return _own(self._output.best.shots)
 
     @property
@@ -169,7 +175,9 @@ class Match(Deformation):
             text = message_for(status := Status(int(self.status)), not term.lands)
             if status.name not in HARD_PAIR or is_traced(pair):
                 return text
-            text += self._input.settings.method.advice()
+            if cause := kernel_fault(self.kernel, pair.source, pair.target):
+                return cause
+            text += self._input.settings.method.advice() + SLIP_ADVICE * term.can_join
             return " ".join([text, *advice(pair.source, pair.target, bool(pair.rounded_together))])
         statuses, counts = np.unique(np.asarray(self.status), return_counts=True)
         return "\n".join(
@@ -245,6 +253,19 @@ class Match(Deformation):
         return "\n".join([f"Match: {landmarks}, {outcome}", *lines])
 
 
+def match_of(
+    given: SolverInput, found: SolverOutput, alignment: Alignment | None, spaces: Spaces
+) -> Match:
+    """As a pytree is rebuilt. Equinox's constructor would take a tenth of a small match's time."""
+    return _layout(spaces).unflatten([given, found, alignment])
+
+
+@cache
+def _layout(spaces: Spaces) -> Any:
+    leaf: Any = 0
+    return jax.tree.structure(Match(leaf, leaf, leaf, *spaces))
+
+
 def _own(values: Any) -> Any:
     """A batch holds NumPy arrays, which the caller could write to."""
     return values.copy() if isinstance(values, np.ndarray) else values
@@ -252,6 +273,6 @@ def _own(values: Any) -> Any:
 
 def miss_along(start: GeodesicStart, pair: Pair) -> Velocities:
     """Measured from the centre, so that nothing is lost far from the origin."""
-    end = start._replace(centre=0 * pair.centre).positions(1)
+    end = following.positions(start._replace(centre=0 * pair.centre), 1)
     xp = namespace(pair, end)
     return jax.device_put(xp.where(pair.matched[:, None], pair.target - xp.asarray(end), np.nan))

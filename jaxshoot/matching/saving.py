@@ -23,7 +23,7 @@ from jaxshoot.core.summation.multipole import Multipole
 from jaxshoot.errors import InputError, warn
 from jaxshoot.io import match_file
 from jaxshoot.io.reader import naming
-from jaxshoot.matching import kernel_file as description
+from jaxshoot.matching import kernel_file
 from jaxshoot.matching.options import as_options
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import Alignment
@@ -56,7 +56,7 @@ def save(
         "source": np.asarray(pair.source, np.float64) + centre,
         "target": np.asarray(pair.target, np.float64) + centre,
         "centre": centre,
-        "kernel": json.dumps(description.describe(system.kernel, np.asarray(pair.radius))),
+        "kernel": json.dumps(kernel_file.describe(system.kernel, np.asarray(pair.radius))),
         "tol": given.settings.tol,
         "rtol": system.summation.relative_error() or np.nan,
         "aligned": moved is not None,
@@ -108,6 +108,7 @@ def restored(given: SolverInput, fields: Fields) -> SolverOutput:
         residual=floats["residual"],
         control=StepControl(accuracy, 0 * accuracy + 1, 0 * accuracy + 1),
         history=floats["history"],
+        evaluations=0 * counts["shots"],  # only `compare` shows them
         **counts,
     )
     return SolverOutput(best, momenta, floats["hamiltonian"], best.status < 0)
@@ -121,7 +122,7 @@ def _input(fields: Fields, kernel: Kernel | None) -> SolverInput:
     others = {name: fields[name] for name in TERM_OPTIONS if not np.isnan(fields[name])}
     if "rtol" in fields:
         others["summation"] = DIRECT if np.isnan(rtol := fields["rtol"]) else Multipole(float(rtol))
-    kernel = description.rebuild(str(fields["kernel"]), kernel, dtype)
+    kernel = kernel_file.rebuild(str(fields["kernel"]), kernel, dtype)
     others |= {"tol": fields["tol"], "max_iterations": len(fields["history"]) - 1}
     return as_options(dtype, kernel, **others).applied_to(pair, np.zeros_like(pair.source))
 

@@ -1,6 +1,6 @@
 """`shoot` and `hamiltonian`: the particle system, for momenta that the user gives."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxtyping import Array, Float
 
@@ -11,9 +11,20 @@ from jaxshoot.core.summation.base import Summation
 from jaxshoot.core.summation.direct import DIRECT
 from jaxshoot.matching.geodesic import Geodesic
 
+if TYPE_CHECKING:
+    import diffrax
+
 
 def shoot(
-    source: ShapeLike, momenta: ShapeLike, *, kernel: Kernel, t: TimesLike = 1, **options: Any
+    source: ShapeLike,
+    momenta: ShapeLike,
+    *,
+    kernel: Kernel,
+    t: TimesLike = 1,
+    integrator: "diffrax.AbstractSolver | None" = None,
+    steps: int | None = None,
+    sigma2: Scalar | None = None,
+    summation: Summation | None = None,
 ) -> Float[Array, "*t N d"]:
     """Push landmarks off with the given momenta, and see where they are at time `t`.
 
@@ -22,7 +33,10 @@ def shoot(
         momenta: (N, d), such as those of a match.
         kernel: such as `Conical(alpha=1.0)`.
         t: a time, or an array of times.
-        **options: those of `Geodesic`: `sigma2`, `integrator`, `steps` and `summation`.
+        integrator: a diffrax solver; by default `Tsit5()`.
+        steps: a fixed number of time steps, to each time; by default they adapt.
+        sigma2: the paper's σ², by which landmarks slip against the flow.
+        summation: `Direct()` or `Multipole(rtol)`; by default, the faster for this N and d.
 
     Returns:
         (N, d) landmarks, after any axes of `t`. A flow that breaks down gives NaN and, outside
@@ -33,7 +47,15 @@ def shoot(
         >>> np.allclose(js.shoot(m.source, m.momenta, kernel=m.kernel), m.target, atol=1e-3)
         True
     """
-    return Geodesic(source, momenta, kernel=kernel, **options).at(t)
+    return Geodesic(
+        source,
+        momenta,
+        kernel=kernel,
+        sigma2=sigma2,
+        integrator=integrator,
+        steps=steps,
+        summation=summation,
+    ).at(t)
 
 
 def hamiltonian(

@@ -1,9 +1,11 @@
 """What the look of a pair of (N, d) shapes says about why it is hard to match."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxshoot.prepare.procrustes import best_fit
+from jaxshoot.prepare.procrustes import Fit, best_fit
 
 # A mirror image or the reverse order must cut the squared misfit by this factor, to be named.
 BETTER = 2.5
@@ -13,6 +15,14 @@ SLIGHT = 0.02
 WORTH_ALIGNING = 0.75
 # Landmarks are named if their gap is below this share of R, and so many times that in the other.
 TOUCHING, PARTING = 0.02, 5
+
+
+class Gain(NamedTuple):
+    before: float  # the landmarks' RMS distance
+    after: float
+    radius: float
+    shift: float  # between the centres
+    fit: Fit
 
 
 def advice(source: ArrayLike, target: ArrayLike, rounded_together: bool = False) -> list[str]:
@@ -62,22 +72,28 @@ def reversal(source: ArrayLike, target: ArrayLike) -> str | None:
 
 def misalignment(source: ArrayLike, target: ArrayLike) -> str | None:
     """How far apart the shapes lie, if much of that is position, orientation and size."""
+    gap = aligning_gain(source, target)
+    if gap is None or gap.after >= WORTH_ALIGNING * gap.before:
+        return None
+    return (
+        f"The shapes are not aligned: their centres are {gap.shift:.3g} apart, which is "
+        f"{gap.shift / gap.radius:.1f} times their radius, one is turned by "
+        f"{degrees(gap.fit.rotation[0]):.0f} degrees, and the target is {gap.fit.scale[0]:.3g} "
+        f"times the size. Aligning them would cut the landmarks' RMS distance from "
+        f"{gap.before:.3g} to {gap.after:.3g}: use jaxshoot.align, or --align on the command line."
+    )
+
+
+def aligning_gain(source: ArrayLike, target: ArrayLike) -> Gain | None:
+    """None for shapes that have no size."""
     source, target = _in_both(source, target)
     if len(source) < 2:
         return None
     fit = best_fit(source[None], target, scale=True, reflect=False)
     before, after = _rms(source - target), _rms(fit.points[0] - target)
-    radius = np.mean([_rms(shape - shape.mean(axis=0)) for shape in (source, target)])
-    if after >= WORTH_ALIGNING * before or radius == 0:
-        return None
-    shift = np.linalg.norm(source.mean(axis=0) - target.mean(axis=0))
-    return (
-        f"The shapes are not aligned: their centres are {shift:.3g} apart, which is "
-        f"{shift / radius:.1f} times their radius, one is turned by {degrees(fit.rotation[0]):.0f} "
-        f"degrees, and the target is {fit.scale[0]:.3g} times the size. Aligning them would cut "
-        f"the landmarks' RMS distance from {before:.3g} to {after:.3g}: use jaxshoot.align, or "
-        "--align on the command line."
-    )
+    radius = sum(_rms(shape - shape.mean(axis=0)) for shape in (source, target)) / 2
+    shift = float(np.linalg.norm(source.mean(axis=0) - target.mean(axis=0)))
+    return Gain(before, after, radius, shift, fit) if radius else None
 
 
 def degrees(rotation: np.ndarray) -> float:

@@ -151,14 +151,21 @@ def align(
         )
     else:
         onto = consensus(stack, scale, reflect)
+    return aligned_onto(array, onto, scale, reflect, "others" if reference is None else "reference")
 
+
+def aligned_onto(
+    array: Any, onto: Any, scale: bool, reflect: bool, role: str = "reference"
+) -> Alignment:
+    """`align`, for one shape or a stack that is checked already. `role` names `onto`."""
+    _require_untraced(array, onto)
+    stack, onto = array.reshape(-1, *array.shape[-2:]).astype(float), onto.astype(float)
     present = ~np.isnan(stack[..., 0])
     strays = present.any(axis=1) & ~(present & ~np.isnan(onto[:, 0])).any(axis=1)
     if strays.any():
         which = f"Shape {np.argmax(strays)} (counted from 0)" if array.ndim == 3 else "The shape"
         raise InputError(
-            f"{which} has no landmark in common with the "
-            f"{'others' if reference is None else 'reference'}, so it cannot be aligned."
+            f"{which} has no landmark in common with the {role}, so it cannot be aligned."
         )
     fit = best_fit(stack, onto, scale, reflect)
     result = Alignment(*fit, onto)
@@ -172,9 +179,13 @@ def as_aligning(align: bool, keep_size: bool, reflect: bool) -> dict[str, bool] 
     return {"scale": not keep_size, "reflect": bool(reflect)} if align else None
 
 
-def _as_shapes(name: str, values: Any) -> np.ndarray:
+def _require_untraced(*values: Any) -> None:
     if is_traced(values):
         raise InputError("align runs in NumPy. Call it outside jit, vmap and grad.")
+
+
+def _as_shapes(name: str, values: Any) -> np.ndarray:
+    _require_untraced(values)
     stack = as_stack(name, values)
     if odd := np.argmax(stack.counts != stack.counts[0]):
         raise InputError(

@@ -7,37 +7,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshoot._utils.parameters import require_positive
+from jaxshoot._utils.parameters import require_positive, with_dtype
+from jaxshoot._utils.registry import name_of
 from jaxshoot._utils.trees import is_traced
 from jaxshoot._utils.wording import listed
+from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.pair import Pair, extent_range, finest_tol, prepare
 from jaxshoot.errors import InputError
-from jaxshoot.io.frames import unwrapped
 from jaxshoot.landmarks import Landmarks, landmark_name
+from jaxshoot.prepare.intake import as_numbers
 from jaxshoot.status import ENABLE_FLOAT64
 
 ENDS = ("source", "target")
 MOST_NAMED = 10
+# The landmarks of a shape between which a kernel is tried.
+MOST_TRIED = 512
 AS_MISSING = "or make the whole row NaN to mark the landmark as missing."
-
-
-def as_numbers(name: str, values: Any) -> Any:
-    """`values` as an array of real numbers: NumPy's, unless they are traced."""
-    values = unwrapped(values)
-    if isinstance(values, Landmarks):
-        return values.points[0] if len(values) == 1 else values.points
-    if isinstance(values, list | tuple) and values and hasattr(values[0], "__array__"):
-        values = [as_numbers(name, item) if np.ndim(item) > 1 else item for item in values]
-    if hasattr(values, "filled"):  # a masked array
-        values = np.ma.filled(values.astype(float), np.nan)
-    try:
-        array = jnp.asarray(values) if is_traced(values) else np.asarray(values)
-        array = array.astype(float) if array.dtype == object else array
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers, in rows of equal length: {error}") from None
-    if not any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.integer, jnp.floating)):
-        raise InputError(f"{name} must be real numbers, but its type is {array.dtype}.")
-    return array
 
 
 def working_dtype(*arrays: Any) -> np.dtype:
@@ -48,7 +33,11 @@ def working_dtype(*arrays: Any) -> np.dtype:
 
 def as_shape(name: str, values: Any) -> Any:
     """An (N, d) array of landmarks."""
-    array = as_numbers(name, values)
+    require_shape(name, array := as_numbers(name, values))
+    return array
+
+
+def require_shape(name: str, array: Any) -> None:
     if array.size == 0:
         raise InputError(f"{name} is empty, with shape {array.shape}. Give at least one landmark.")
     if array.ndim != 2:
@@ -58,7 +47,6 @@ def as_shape(name: str, values: Any) -> Any:
         raise InputError(f"{name} must have shape (N, d), not {array.shape}. {remedy}")
     require_upright(name, array.shape)
     require_whole_rows(name, array)
-    return array
 
 
 def require_upright(name: str, shape: tuple[int, ...]) -> None:
@@ -220,6 +208,31 @@ def require_reachable(tol: Any, extent: Any) -> None:
         f"tol = {tol:.3g} is below the precision of {extent.dtype} for shapes of this size, "
         f"which is {finest:.2g}. Raise tol{remedy}."
     )
+
+
+def kernel_fault(kernel: Any, *shapes: Any) -> str:
+    """Where a user's own kernel is not finite, between the landmarks of a shape. Empty if it is."""
+    if name_of(kernel) or not isinstance(kernel, Kernel) or is_traced(kernel, shapes):
+        return ""
+    for shape in map(np.asarray, shapes):
+        present = shape[np.isfinite(shape).all(axis=1)]
+        some = present[:: 1 + len(present) // MOST_TRIED]
+        r = np.linalg.norm(some[:, None] - some, axis=-1).ravel().astype(working_dtype(shape))
+        with jax.debug_nans(False):
+            values = with_dtype(kernel, r.dtype).from_squared(jnp.asarray(r * r))
+        if not is_traced(values) and (bad := ~np.isfinite(values)).any():
+            first = np.flatnonzero(bad)[r[bad].argmin()]
+            return (
+                f"The kernel {kernel} gives {np.asarray(values)[first]} at the distance "
+                f"{r[first]:.3g}. Correct its formula: it must be finite at every distance, and 1 "
+                "at 0."
+            )
+    return ""
+
+
+def require_finite_kernel(kernel: Any, *shapes: Any) -> None:
+    if cause := kernel_fault(kernel, *shapes):
+        raise InputError(cause)
 
 
 def _rows(flags: Any) -> str:

@@ -10,7 +10,9 @@ from jaxshoot._utils.annotations import Shape, ShapeLike, Shapes, ShapesLike
 from jaxshoot._utils.parameters import as_count
 from jaxshoot._utils.trees import is_traced
 from jaxshoot.errors import InputError
+from jaxshoot.io.curves import walk
 from jaxshoot.prepare import checks
+from jaxshoot.prepare.intake import as_numbers
 from jaxshoot.prepare.procrustes import best_fit
 
 # The search for a start tries so many, and then narrows in on the best few dips among them.
@@ -54,19 +56,19 @@ def resample(
         raise InputError("Give n, the number of points, or a reference that has that many.")
     n = as_count("n", len(onto) if n is None and onto is not None else n, least=2)
     if onto is not None and len(onto) != n:
-        onto = _walk(onto, n, closed)(np.zeros(1))[0]
+        onto = walk(onto, n, closed)(np.zeros(1))[0]
 
     def one(name: str, values: Any) -> np.ndarray:
         points = _as_curve(name, values)
         if onto is None:
-            return _walk(points, n, closed)(np.zeros(1))[0]
+            return walk(points, n, closed)(np.zeros(1))[0]
         if points.shape[1] != onto.shape[1]:
             raise InputError(
                 f"{name} is in {points.shape[1]}-D and the reference in {onto.shape[1]}-D. Both "
                 "need the same number of coordinates."
             )
         misfit = partial(_misfit, onto, rotate)
-        walks = (_walk(way, n, closed) for way in (points, points[::-1]))
+        walks = (walk(way, n, closed) for way in (points, points[::-1]))
         found = np.stack([w(_best_start(w, misfit) if closed else np.zeros(1))[0] for w in walks])
         return found[np.argmin(misfit(found))]
 
@@ -79,31 +81,15 @@ def resample(
     return np.stack(results)
 
 
-def _walk(points: np.ndarray, n: int, closed: bool) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from K starts, as shares of the length, to the (K, n, d) samples."""
-    points = points[~np.isnan(points[:, 0])]
-    if closed:
-        points = np.concatenate([points, points[:1]])
-    lengths = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
-    steps = np.linspace(0, 1, n, endpoint=not closed)
-
-    def samples(starts: np.ndarray) -> np.ndarray:
-        shares = starts[:, None] + steps
-        along = lengths[-1] * (shares % 1 if closed else shares)
-        return np.stack([np.interp(along, lengths, column) for column in points.T], axis=-1)
-
-    return samples
-
-
-def _best_start(walk: Callable, misfit: Callable) -> np.ndarray:
+def _best_start(samples: Callable, misfit: Callable) -> np.ndarray:
     grid = np.arange(STARTS) / STARTS
     # In parts, so that the memory stays a small multiple of the result's.
-    costs = np.concatenate([misfit(walk(part)) for part in np.split(grid, 8)])
+    costs = np.concatenate([misfit(samples(part)) for part in np.split(grid, 8)])
     dips = np.flatnonzero((costs <= np.roll(costs, 1)) & (costs <= np.roll(costs, -1)))
     starts = grid[dips[np.argsort(costs[dips])[:DIPS]]]
     for reach in 0.25 ** np.arange(NARROWINGS) / STARTS:
         trials = starts[:, None] + np.linspace(-reach, reach, 9)
-        costs = misfit(walk(trials.ravel())).reshape(trials.shape)
+        costs = misfit(samples(trials.ravel())).reshape(trials.shape)
         starts = trials[np.arange(len(trials)), costs.argmin(axis=1)]
     return starts[[costs.min(axis=1).argmin()]]
 
@@ -122,14 +108,14 @@ def _misfit(reference: np.ndarray, rotate: bool, shapes: np.ndarray) -> np.ndarr
 
 def _is_collection(values: Any) -> bool:
     if isinstance(values, list | tuple) and values:
-        return checks.as_numbers("curve", values[0]).ndim == 2
-    return checks.as_numbers("curve", values).ndim == 3 and len(values) > 0
+        return as_numbers("curve", values[0]).ndim == 2
+    return as_numbers("curve", values).ndim == 3 and len(values) > 0
 
 
 def _as_curve(name: str, values: Any) -> np.ndarray:
     if is_traced(values):
         raise InputError("resample runs in NumPy. Call it outside jit, vmap and grad.")
-    points = checks.as_numbers(name, values).astype(np.float64)
+    points = as_numbers(name, values).astype(np.float64)
     if points.ndim != 2:
         raise InputError(f"{name} must have shape (M, d), a point in each row, not {points.shape}.")
     known = checks.as_shape(name, points)[~np.isnan(points[:, 0])]

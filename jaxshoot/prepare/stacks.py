@@ -10,6 +10,7 @@ from jaxshoot.errors import InputError
 from jaxshoot.io.frames import unwrapped
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare import checks
+from jaxshoot.prepare.intake import as_numbers
 
 # The coordinates that are measured at once, which bounds the working memory.
 MEASURED_AT_ONCE = 2**18
@@ -124,7 +125,7 @@ def _from_list(name: str, values: Any) -> Stack:
 
 
 def _as_floats(name: str, values: Any) -> np.ndarray:
-    array = checks.as_numbers(name, values)
+    array = as_numbers(name, values)
     if is_traced(array):
         raise InputError(
             f"{name} is traced, but a batch is scheduled on the host. Under jit, vmap or grad, "

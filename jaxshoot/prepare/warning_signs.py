@@ -7,18 +7,22 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxshoot._utils.annotations import Shapes
 from jaxshoot._utils.wording import listed
 from jaxshoot.errors import warn
 from jaxshoot.io.tables.group_rows import loosely
 from jaxshoot.landmarks import SCALED, UNSCALED, Landmarks, origins
-from jaxshoot.prepare.advice import reversal
+from jaxshoot.prepare.advice import aligning_gain, reversal
 from jaxshoot.prepare.average import average
 from jaxshoot.prepare.stacks import sizes
 
 # A shape this many times larger or smaller than another is likely to be in other units.
 OTHER_UNITS = 8
+# An alignment is suggested if it leaves less than this share of the landmarks' RMS distance,
+# unless that is below this share of the shapes' radius anyway.
+MOSTLY_POSE, NEGLIGIBLE = 0.5, 1e-3
 
 
 def warn_of(*signs: str | None) -> None:
@@ -69,6 +73,17 @@ def scales(files: Iterable[Landmarks], aligning: dict[str, bool] | None) -> str:
     return (
         f"The shapes may be in different units: {one}, but {other}. Give all the same units, or "
         "align them with scaling."
+    )
+
+
+def unaligned(source: ArrayLike, target: ArrayLike) -> str:
+    gain = aligning_gain(source, target)
+    if not gain or gain.before <= max(gain.after / MOSTLY_POSE, NEGLIGIBLE * gain.radius):
+        return ""
+    return (
+        f"The shapes are not aligned: {1 - gain.after / gain.before:.0%} of the distance between "
+        "their landmarks is position, orientation and size. A warp carries these badly between and "
+        "beyond the landmarks. Match them with align=True (--align)."
     )
 
 

@@ -37,7 +37,7 @@ def test_the_mean_recovers_the_template(pca):
     assert np.abs(mean.shape - TEMPLATE).max() < 2e-3 < np.abs(SHAPES.mean(0) - TEMPLATE).max() / 10
     assert imbalance(mean.matches) < 0.01
     assert imbalance(js.match_batch(mean.shape, SHAPES, kernel=KERNEL, tol=1e-8)) < 0.01
-    cold = js.match_batch(mean.shape, SHAPES, kernel=KERNEL)
+    cold = js.match_batch(mean.shape, SHAPES, kernel=KERNEL, solver=js.Anderson())
     assert mean.matches.shots.sum() < 0.7 * cold.shots.sum()
 
 

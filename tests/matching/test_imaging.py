@@ -211,3 +211,28 @@ def test_a_broken_flow_gives_no_image():
     match, _, moving, fixed = scene(2)
     with pytest.raises(js.InputError, match="flow broke down"):
         match.warp_image(moving, 1e200, like=fixed)
+
+
+def test_an_image_or_a_field_of_an_unaligned_match_suggests_aligning():
+    ring, picture = js.shapes.circle(12, 10.0) + np.array([20, 15]), np.zeros((30, 40))
+    oval = js.shapes.ellipse(12, 11.0, 9.0) + np.array([20, 15])
+    shifted = js.match(ring, oval + np.array([3, 0]))  # which matching alone does not warn of
+    for result in (shifted.warp_image, shifted.displacement_field):
+        with pytest.warns(UserWarning, match=r"not aligned: 68% .*align=True \(--align\)"):
+            result(picture)
+    js.match(ring, oval).warp_image(picture)
+    js.match(ring, ring + 1e-6).warp_image(picture)
+    kept_size = js.match(ring, 0.8 * ring, align=True, keep_size=True)
+    kept_size.displacement_field(picture, alignment=False)
+
+
+def test_a_grid_that_no_memory_holds_is_refused_at_once(tmp_path):
+    (match, _, moving, _), vast = scene(2), np.broadcast_to(np.uint8(0), (10**6, 10**6))
+    for action, size in (
+        (lambda: match.warp_image(moving, like=vast), "4 TB.*coarser grid"),
+        (lambda: match.warp_image(vast), "1 TB.*coarser grid"),
+        (lambda: match.displacement_field(vast), "16 TB.*coarser grid"),
+        (lambda: js.write_image(tmp_path / "a.png", vast), "1 TB.*in parts"),
+    ):
+        with pytest.raises(js.InputError, match=f"1000000 × 1000000 pixels needs {size}"):
+            action()

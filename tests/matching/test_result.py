@@ -19,7 +19,7 @@ def test_history_has_a_residual_for_each_update_and_one_more(match):
     assert match.history[0] == pytest.approx(np.abs(TARGET - SOURCE).max())
     assert match.history[count - 1] == match.residual <= match.tol
     assert np.isfinite(match.history[:count]).all() and np.isnan(match.history[count:]).all()
-    assert match.shots > count
+    assert 1 <= match.shots < count  # most updates are sweeps of the path
 
 
 def test_repr_is_a_short_summary(match):

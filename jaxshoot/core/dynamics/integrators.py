@@ -7,37 +7,21 @@ import diffrax
 import equinox as eqx
 import jax.numpy as jnp
 
-from jaxshoot._utils.annotations import Number
+from jaxshoot._utils.annotations import Count, Number
 from jaxshoot._utils.parameters import require_instance
 from jaxshoot.errors import InputError
 
-# They estimate their errors to first order. That serves a match's tol, but for the accuracy of
-# `shoot` they would need millions of steps.
-POOR_ESTIMATES = (diffrax.ImplicitEuler, diffrax.ReversibleHeun)
-# They keep earlier steps in a form that holds only if no step is ever taken back or resized.
-MULTISTEP = (diffrax.LeapfrogMidpoint,)
 
-
-def require_suitable(integrator: Any, has_fixed_steps: bool, has_tol: bool) -> None:
+def require_suitable(integrator: Any, has_fixed_steps: bool) -> None:
     require_instance("integrator", integrator, diffrax.AbstractSolver, "diffrax.Dopri8()")
-    name, inner = type(integrator).__name__, _innermost(integrator)
+    name = type(integrator).__name__
     if integrator.term_structure is not diffrax.AbstractTerm:
         raise InputError(
             f"{name} needs an equation split into terms, and this Hamiltonian does not split. "
             "Use a Runge-Kutta method, such as diffrax.Tsit5()."
         )
-    if inner is not integrator and isinstance(inner, MULTISTEP):
-        raise InputError(
-            f"{name} takes steps of two sizes, which {type(inner).__name__} cannot. Use that "
-            "alone, with steps, or a Runge-Kutta method."
-        )
     if not has_fixed_steps and not isinstance(integrator, diffrax.AbstractAdaptiveSolver):
         raise InputError(f"{name} cannot choose its own step size. Give steps as well.")
-    if not has_fixed_steps and not has_tol and isinstance(inner, POOR_ESTIMATES):
-        raise InputError(
-            f"{name} estimates its error too poorly to choose steps this accurate. Give steps as "
-            "well, or use a method of higher order, such as diffrax.Tsit5() or diffrax.Kvaerno5()."
-        )
 
 
 def made_ready(integrator: Any, accuracy: Number, reverse_mode: bool) -> diffrax.AbstractSolver:
@@ -54,6 +38,16 @@ def made_ready(integrator: Any, accuracy: Number, reverse_mode: bool) -> diffrax
         finder = _with_tolerances(integrator.root_finder, accuracy)
         integrator = eqx.tree_at(lambda s: s.root_finder, integrator, finder)
     return integrator
+
+
+def evaluations(integrator: Any, steps: Count) -> Count:
+    """Of the vector field, in so many steps."""
+    if isinstance(integrator, diffrax.HalfSolver):
+        return evaluations(integrator.solver, 3 * steps)
+    if (tableau := getattr(integrator, "tableau", None)) is None:
+        return steps
+    # With "first same as last", each step but the first has one stage from the step before.
+    return tableau.num_stages * steps - int(tableau.fsal) * jnp.maximum(steps - 1, 0)
 
 
 def is_implicit(integrator: Any) -> bool:

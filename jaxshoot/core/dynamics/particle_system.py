@@ -1,19 +1,24 @@
-"""The N-particle system of the Euler-Poincaré equations."""
+"""The N-particle system of the Euler-Poincaré equations.
+
+H is written once, in `hamiltonian`. All that moves follows from it by autodiff. The matrix K, in
+`gram/`, is built from the kernel alone: in a match, it is only a preconditioner.
+"""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from jaxshoot._utils.annotations import Flag, Momenta, Number, Points, Positions, Rows, Velocities
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.summation.base import Summation
 from jaxshoot.core.summation.direct import DIRECT
-from jaxshoot.core.summation.hessian import quadratic_form_hessian
+from jaxshoot.core.summation.hessian import WithDenseHessian
 
 
 class ParticleSystem(NamedTuple):
+    """All that H depends on, besides q and p."""
+
     kernel: Kernel
     sigma2: Number | None = None  # the paper's σ², by which landmarks slip against the flow
     ties: Rows | None = None  # for each landmark, the one whose position it shares throughout
@@ -21,7 +26,7 @@ class ParticleSystem(NamedTuple):
 
     def hamiltonian(self, q: Positions, p: Momenta) -> Number:
         """H = ½ Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|) + ½ σ² Σ_i |p_i|²."""
-        over_pairs = self.summation.quadratic_form(self.kernel, self._tied(q), p)
+        over_pairs = self.summation.quadratic_form(self.kernel, self.tied(q), p)
         return (over_pairs + self.slip(jnp.sum(p**2))) / 2
 
     def vector_field(self, q: Positions, p: Momenta) -> tuple[Velocities, Momenta]:
@@ -30,14 +35,17 @@ class ParticleSystem(NamedTuple):
         return dH_dp, -dH_dq
 
     def velocity(self, x: Points, q: Positions, p: Momenta) -> Points:
-        """u(x) = Σ_j G(|x - q_j|) p_j, at each row of `x`."""
-        return self.summation.velocity(self.kernel, x, q, p)
+        """u(x) = Σ_j G(|x - q_j|) p_j, which is ∂H/∂p of a landmark at x with no momentum."""
+        system, *joined = self.joined_by(x, q, p)
+        system = system._replace(summation=self.summation.for_velocities(len(q)))
+        return jax.grad(system.hamiltonian, argnums=1)(*joined)[len(q) :]
 
-    def variation_matrix(self, q: Positions, p: Momenta) -> Float[Array, "2*d*N 2*d*N"]:
-        """The derivative of the vector field: times a small change (δq, δp), it gives its rate."""
-        by_q, by_p = jnp.split(quadratic_form_hessian(self.kernel, self._tied(q), p) / 2, 2)
-        slip = self.slip(jnp.eye(q.size, 2 * q.size, q.size, q.dtype))
-        return jnp.concatenate([by_p + slip, -by_q])
+    def linearised(
+        self, q: Positions, p: Momenta, dq: Positions, dp: Momenta
+    ) -> tuple[Velocities, Momenta]:
+        """The variational equation: the rates of a small change (δq, δp). It is made for `vmap`."""
+        system = self._replace(summation=WithDenseHessian())
+        return jax.jvp(system.vector_field, (q, p), (dq, dp))[1]
 
     @property
     def slips(self) -> bool:
@@ -47,7 +55,9 @@ class ParticleSystem(NamedTuple):
         """σ²p, by which a landmark outruns the flow."""
         return 0 if self.sigma2 is None else self.sigma2 * p
 
-    def joined_by(self, x: Points, q: Array, p: Array) -> tuple["ParticleSystem", Array, Array]:
+    def joined_by(
+        self, x: Points, q: Positions, p: Momenta
+    ) -> tuple["ParticleSystem", Positions, Momenta]:
         """With the points `x` as further landmarks. Having no momentum, they move no other."""
         own = jnp.arange(len(q), len(q) + len(x), dtype=jnp.int32)
         ties = None if self.ties is None else jnp.concatenate([self.ties, own])
@@ -63,6 +73,6 @@ class ParticleSystem(NamedTuple):
         slip_is_valid = self.sigma2 is None or (self.sigma2 >= 0) & jnp.isfinite(self.sigma2)
         return self.kernel.is_valid() & self.summation.is_valid() & slip_is_valid
 
-    def _tied(self, q: Positions) -> Positions:
+    def tied(self, q: Positions) -> Positions:
         """Undo any rounding that parts tied landmarks: the conical force would jump at once."""
         return q if self.ties is None else q + jax.lax.stop_gradient(q[self.ties] - q)

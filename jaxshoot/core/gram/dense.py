@@ -12,37 +12,32 @@ from jaxshoot.core.summation.pairs import kernel_matrix
 
 
 class DenseGram(NamedTuple):
-    cholesky: Array
-    ridge: Array
+    """K, factored."""
+
+    cholesky: Array  # the lower factor
+    ridge: Array  # what was added to the diagonal against rounding
 
     def solve(self, velocity: Array) -> Array:
         """The momenta p with K p = velocity."""
         return linalg.cholesky_solve(self.cholesky, velocity)
 
 
-class InvertedGram(NamedTuple):
-    inverse_cholesky: Array
-    ridge: Array
-
-    def solve(self, velocity: Array) -> Array:
-        return linalg.matmul(
-            self.inverse_cholesky.T, linalg.matmul(self.inverse_cholesky, velocity)
-        )
-
-
 def factor(
     kernel: Kernel, shapes: Sequence[tuple[float, Array]], active: Array, diagonal: Array | None
 ) -> DenseGram:
-    matrix, ridge = with_ridge(kernel, shapes, active, diagonal)
-    return DenseGram(linalg.cholesky(matrix), ridge)
-
-
-def with_ridge(
-    kernel: Kernel, shapes: Sequence[tuple[float, Array]], active: Array, diagonal: Array | None
-) -> tuple[Array, Array]:
+    """For the mean of K over weighted shapes, plus `diagonal`. Inactive landmarks are cut off."""
     matrix = sum(weight * kernel_matrix(kernel, q, q) for weight, q in shapes)
-    identity = jnp.eye(len(active), dtype=shapes[0][1].dtype)
+    return factored(jnp.asarray(matrix), active, diagonal)
+
+
+def factored(matrix: Array, active: Array, diagonal: Array | None) -> DenseGram:
+    identity = jnp.eye(len(active), dtype=matrix.dtype)
     matrix = jnp.where(active[:, None] & active[None, :], matrix, identity)
     # A smooth kernel's K is singular to rounding; a ridge of that size lets Cholesky finish.
-    ridge = 4 * jnp.finfo(matrix.dtype).eps * jnp.max(jnp.sum(jnp.abs(matrix), axis=1))
-    return matrix + (ridge if diagonal is None else ridge + diagonal) * identity, ridge
+    ridge = (
+        4
+        * jnp.finfo(matrix.dtype).eps
+        * jnp.max(linalg.matmul(jnp.abs(matrix), jnp.ones_like(matrix[0])))
+    )
+    matrix += (ridge if diagonal is None else ridge + diagonal) * identity
+    return DenseGram(linalg.cholesky(matrix), ridge)

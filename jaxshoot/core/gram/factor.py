@@ -5,26 +5,22 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshoot._utils import linalg
 from jaxshoot._utils.annotations import Flag, Mask, Number, Positions
 from jaxshoot._utils.target import for_target
 from jaxshoot.core.gram import dense, sparse
 from jaxshoot.core.kernels.base import Kernel
 
-# Below this many ridges, an eigenvalue of K is mostly rounding error.
+# K counts as singular if a random probe suggests an eigenvalue below so many times the ridge.
 SINGULAR = 10
 # The most landmarks for which K is dense. `bench/multipole_match.py` measures the crossover.
 LARGEST_DENSE = 2048
 
-Gram = dense.DenseGram | dense.InvertedGram | sparse.SparseGram
+Gram = dense.DenseGram | sparse.SparseGram
 WeightedShapes = Sequence[tuple[float, Positions]]
 
 
 def factor(kernel: Kernel, shapes: WeightedShapes, active: Mask, diagonal: Number | None) -> Gram:
     """For the mean of K over weighted shapes, plus `diagonal`. Inactive landmarks are cut off."""
-    if linalg.does_without_lapack(len(active)):
-        matrix, ridge = dense.with_ridge(kernel, shapes, active, diagonal)
-        return dense.InvertedGram(linalg.inverse_cholesky(matrix), ridge)
     if len(active) <= LARGEST_DENSE:
         return dense.factor(kernel, shapes, active, diagonal)
     return for_target(lambda: sparse.factor(kernel, shapes, active, diagonal))

@@ -13,6 +13,7 @@ from jaxshoot.core.summation.tiles import squared_distances
 
 # A search looks into this many blocks of points: those whose boxes are nearest.
 BLOCKS = 40
+# The times that the points are sorted and searched. Each search improves the order for the next.
 SEARCHES = 2
 
 

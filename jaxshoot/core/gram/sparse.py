@@ -17,19 +17,22 @@ from jaxshoot.core.gram.neighbours import earlier_neighbours
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.summation.tiles import squared_distances
 
+# The entries in each column of U, besides the diagonal.
 NEIGHBOURS = 24
 
 
 class SparseGram(NamedTuple):
+    """The factor U, by columns."""
+
     rows: Array  # (N, NEIGHBOURS + 1): where each column of U is not zero
-    entries: Array
-    ridge: Array
+    entries: Array  # its values there
+    ridge: Array  # what was added to K's diagonal against rounding
 
     def solve(self, velocity: Array) -> Array:
         """The momenta p with K p ≈ velocity."""
         entries = self.entries[:, :, None]
-        surprise = jnp.sum(entries * velocity[self.rows], axis=1, keepdims=True)
-        return jnp.zeros_like(velocity).at[self.rows].add(entries * surprise)
+        whitened = jnp.sum(entries * velocity[self.rows], axis=1, keepdims=True)
+        return jnp.zeros_like(velocity).at[self.rows].add(entries * whitened)
 
 
 def factor(

@@ -13,12 +13,10 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev, polynomial
 
-from jaxshoot.core.kernels.exponential import decay
-
-# log F is fitted by a polynomial on each interval of log z. Below the first, points coincide.
+# log F is fitted piecewise in log z, by polynomials of this degree on intervals of this width.
+DEGREE, INTERVAL = 11, 0.5
+# The log z at which the first interval starts. Any smaller z is raised to it.
 SMALLEST_LOG = -42.0
-INTERVAL = 0.5
-DEGREE = 11
 # Beyond this order, the powers of z in a closed form would overflow float32.
 LARGEST_CLOSED_FORM = 10.5
 
@@ -43,7 +41,7 @@ def _matern_jvp(order: float, lowered: int, primals: tuple, tangents: tuple) -> 
 
 
 def _vanishes_at(order: float) -> float:
-    """A z at which the kernel has underflowed."""
+    """A z at which the kernel has underflowed: it falls as exp(-z), or as exp(-z²/(4·order))."""
     return 750 + 60 * math.sqrt(order)
 
 
@@ -54,7 +52,7 @@ def _closed_form(mu: float, z: Array) -> Array:
     for k in range(1, n + 1):
         total = total * z + math.perm(n + k, 2 * k) / math.factorial(k) / 2**k
     power = 0 if mu > 0 else round(2 * mu)
-    return math.sqrt(2 * math.pi) * 2**-mu * total * z**power * decay(-z)
+    return math.sqrt(2 * math.pi) * 2**-mu * total * z**power * jnp.exp(-z)
 
 
 def _fitted_log(coefficients: np.ndarray, log_z: Array) -> Array:
@@ -71,6 +69,7 @@ def _fitted_log(coefficients: np.ndarray, log_z: Array) -> Array:
 def _coefficients(mu: float, order: float) -> np.ndarray:
     """Those of log(F_μ / Γ(order)), by power and interval, from the trapezoidal rule in log t."""
     largest = _vanishes_at(order)
+    # The grid covers the integrand for every z, at half the width of its narrowest peak, 1/√z.
     log_t = np.arange(2 * SMALLEST_LOG - 8, math.log(4 * (largest + order)), 0.5 / largest**0.5)
     log_weight = math.log(0.5 / largest**0.5) - math.lgamma(order)
 

@@ -7,7 +7,6 @@ from jax.typing import ArrayLike
 
 from jaxshoot._utils.parameters import Scalar, as_float
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.core.kernels.exponential import decay
 
 
 class Conical(Kernel):
@@ -25,4 +24,4 @@ class Conical(Kernel):
 
     def __call__(self, r: ArrayLike) -> Array:
         # One division, and not one for each pair of landmarks.
-        return decay(jnp.asarray(r) * (-1 / self.alpha))
+        return jnp.exp(jnp.asarray(r) * (-1 / self.alpha))

@@ -7,7 +7,6 @@ from jax.typing import ArrayLike
 
 from jaxshoot._utils.parameters import Scalar, as_float
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.core.kernels.exponential import decay
 
 
 class Gaussian(Kernel):
@@ -28,4 +27,4 @@ class Gaussian(Kernel):
         return self.from_squared(jnp.asarray(r) ** 2)
 
     def from_squared(self, squared: Array) -> Array:
-        return decay(squared * -((1 / self.alpha) ** 2))
+        return jnp.exp(squared * -((1 / self.alpha) ** 2))

@@ -12,9 +12,9 @@ from jaxshoot._utils.parameters import Scalar, as_float
 from jaxshoot._utils.trees import is_traced
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.kernels.bessel import matern
-from jaxshoot.core.kernels.exponential import decay
 from jaxshoot.errors import InputError
 
+# The highest order ν. There the kernel is all but a Gaussian.
 LARGEST_ORDER = 1000
 
 
@@ -25,6 +25,8 @@ def _as_constant(value: Any) -> float:
 
 
 class _Bessel(Kernel):
+    """What `Matern` and `Sobolev` share. They differ only in how the order is given."""
+
     alpha: eqx.AbstractVar[Scalar]
     order: eqx.AbstractVar[float]
 
@@ -43,7 +45,7 @@ class _Bessel(Kernel):
 
     def __call__(self, r: ArrayLike) -> Array:
         if self.order == 0.5:  # by way of r², its slope at r = 0 would be lost
-            return decay(jnp.asarray(r) * (-1 / self.alpha))
+            return jnp.exp(jnp.asarray(r) * (-1 / self.alpha))
         return self.from_squared(jnp.asarray(r) ** 2)
 
     def from_squared(self, squared: Array) -> Array:
@@ -55,7 +57,7 @@ class Matern(_Bessel):
 
     Attributes:
         order: the smoothness ν, from 1/2, which is `Conical`, to 1,000. Half-integers have closed
-            forms, and are the fastest.
+            forms, and are the fastest. It is the paper's ν less d/2; `Sobolev` takes the paper's.
         alpha: the width, in the data's units.
 
     Examples:

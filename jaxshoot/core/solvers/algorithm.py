@@ -19,8 +19,11 @@ def solve(problem: Problem, settings: SolverSettings, start: BestIterate) -> Bes
 
 
 def iterate(problem: Problem, settings: SolverSettings, now: LoopState) -> LoopState:
+    # Not in the paper: `Collocation` first feeds the miss back along a whole path, with no shot.
+    now = settings.solver._before_shot(problem, settings, now)
+
     # Step 1. Evolve the particle system to t = 1. The shot's miss is the paper's I₁ - I₁⁽ᵏ⁾.
-    shot = accuracy.shoot(problem, now.momenta, now.accuracy)
+    shot, evaluations = accuracy.shoot(problem, now.momenta, now.accuracy)
 
     # Step 2. Stop if the miss is within the tolerance, or if no iteration is left.
     lands = shot.residual <= problem.reachable(settings.tol)
@@ -35,4 +38,4 @@ def iterate(problem: Problem, settings: SolverSettings, now: LoopState) -> LoopS
     )
 
     # Not in the paper: believe a landing only once a finer shot has confirmed it.
-    return checking.check(problem, settings, now, shot, update)
+    return checking.check(problem, settings, now, shot, evaluations, update)

@@ -30,6 +30,8 @@ class Solver(Parameters):
 
     # Whether the rule copes with shots integrated no more finely than their miss calls for.
     rough_shots: ClassVar[bool] = False
+    # Whether none of its operations is much larger than those of a shot.
+    _only_shoots: ClassVar[bool] = False
 
     def init(self, problem: Problem) -> Any:
         """The first state: any pytree of arrays, whose shapes `step` then keeps."""
@@ -51,7 +53,12 @@ class Solver(Parameters):
         """What to try if the loop fails on `count` landmarks in `dim` dimensions, or None."""
         return None
 
-    def _coarse_count(self, count: int) -> int | None:
+    def _before_shot(self, problem: Problem, settings: "SolverSettings", now: Any) -> Any:
+        """The `LoopState`, after any work that the rule does without shooting."""
+        return now
+
+    @classmethod
+    def _coarse_count(cls, count: int) -> int | None:
         """How many of the landmarks to match first, for a start. None to start from rest."""
         return None
 

@@ -23,8 +23,9 @@ class BestIterate(NamedTuple):
     end_momenta: Momenta  # at t = 1
     residual: Number  # the largest coordinate of their miss
     control: StepControl  # the time steps for whatever is computed from them
-    iterations: Count
-    shots: Count
+    iterations: Count  # updates of the momenta; a new start from a relaxed path is one
+    shots: Count  # with repeats. A Jacobian counts as N·d of them, and a gradient as 2.
+    evaluations: Count  # of the vector field, counting likewise
     history: Float[Array, " updates"]  # the residual before each update
     route: Count  # a `Route`
 
@@ -38,7 +39,8 @@ def untried(momenta: Momenta, status: Count, history_length: int) -> BestIterate
     one, zero = jnp.ones((), momenta.dtype), jnp.int32(0)
     history = jnp.full(history_length, NO_RESIDUAL, momenta.dtype)
     control, route = StepControl(one, one, one), jnp.int32(Route.SHOOTING.value)
-    return BestIterate(status, momenta, momenta, jnp.inf * one, control, zero, zero, history, route)
+    counts = zero, zero, zero
+    return BestIterate(status, momenta, momenta, jnp.inf * one, control, *counts, history, route)
 
 
 def padded_with_nan(history: Array) -> Array:

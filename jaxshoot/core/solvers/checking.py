@@ -18,6 +18,11 @@ from jaxshoot.status import RUNNING, Status
 
 # A match that fails within this factor of the finest tol is put down to rounding.
 ROUNDING_MARGIN = 16
+# Every time step rounds anew, so shots can scatter by so many times what one rounding does. A
+# search that has met with scatter must be clear of that, or two shots may have agreed by chance.
+SCATTER = 4
+# The evaluations of the vector field in a flow of one step of Tsit5.
+ONE_STEP = 7
 
 
 class LoopState(NamedTuple):
@@ -39,7 +44,12 @@ def begin(problem: Problem, settings: SolverSettings, start: BestIterate) -> Loo
 
 
 def check(
-    problem: Problem, settings: SolverSettings, now: LoopState, shot: Shot, update: tuple
+    problem: Problem,
+    settings: SolverSettings,
+    now: LoopState,
+    shot: Shot,
+    evaluations: Count,
+    update: tuple,
 ) -> LoopState:
     """The state after `shot`, and after the update that was made from it."""
     next_momenta, solver_state = update
@@ -60,12 +70,15 @@ def check(
         (solver.has_stalled(solver_state), Status.STALLED.value),
     )
 
+    # A flow of the solver's own is taken to cost as much as this shot, or as one time step.
+    extra = solver.extra_shots(solver_state) - solver.extra_shots(now.solver_state)
     # A landing that is not confirmed yet may be false, so it is not kept as the best.
     this = so_far._replace(momenta=shot.momenta, end_momenta=shot.end.p, residual=shot.residual)
     best = select((ending != RUNNING) | improves, this, so_far)._replace(
         status=status,
         iterations=so_far.iterations + (~lands & (status == RUNNING)).astype(jnp.int32),
         shots=so_far.shots + 1,
+        evaluations=so_far.evaluations + evaluations + extra * jnp.maximum(evaluations, ONE_STEP),
         history=so_far.history.at[so_far.iterations].set(shot.residual),
     )
     finely = accuracy.after(problem, now.accuracy, shot, tol, best.residual, solver.rough_shots)
@@ -76,7 +89,9 @@ def finish(problem: Problem, settings: SolverSettings, last: LoopState) -> BestI
     best, finest = last.best, finest_tol(problem.extent)
     stuck = (best.status == Status.STALLED.value) | (best.status == Status.MAX_ITERATIONS.value)
     rounding = stuck & (best.residual < ROUNDING_MARGIN * finest)
-    certain_to = jnp.maximum(finest, magnified_rounding(problem, best))
+    has_scattered = last.accuracy.needed < last.accuracy.usual
+    magnified = magnified_rounding(problem, best) * jnp.where(has_scattered, SCATTER, 1.0)
+    certain_to = jnp.maximum(finest, magnified)
     rounding |= best.converged & ((settings.tol < certain_to) | problem.rounded_together)
     return best._replace(
         status=jnp.where(rounding, Status.PRECISION.value, best.status),

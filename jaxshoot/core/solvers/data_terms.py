@@ -29,17 +29,20 @@ from jaxshoot.core.pair import Pair, gathered, joint_leaders, namespace, shared
 class DataTerm:
     """The defaults are those of a match that lands on its target."""
 
-    # If so, the energy is all of the cost, and is the same from target to source.
+    # Whether q(1) = target is a constraint, and not a penalty. If so, the energy is all of the
+    # cost, and is the same from target to source.
     lands: ClassVar[bool] = True
     # Whether landmarks may coincide in one shape and not in the other.
     allows_splits: ClassVar[bool] = True
+    # Whether a path of finite cost can bring two landmarks together.
+    can_join: ClassVar[bool] = False
 
     def miss(self, target: Positions, q: Positions, p: Momenta) -> Array:
         """For a flow that ends at (q, p). It is zero at the solution."""
         return target - q - self.leftover(p)
 
     def leftover(self, p: Any) -> Array:
-        """How far short of the target a solution stops, if its momenta end as `p`."""
+        """`p` times 1/w, or 0 with no penalty. Of a solution's p(1), that is target - q(1)."""
         return jnp.zeros_like(p)
 
     def diagonal(self, system: ParticleSystem) -> Number | None:
@@ -101,6 +104,8 @@ class Exact(DataTerm):
 @dataclass(frozen=True)
 class Slipping(DataTerm):
     """The paper's inexact match: the landmarks land, but slip against the flow by σ²p."""
+
+    can_join: ClassVar[bool] = True
 
     def ties(self, pair: Pair) -> Rows:
         return joint_leaders(pair)

@@ -1,8 +1,8 @@
-"""Damped Newton on the cost of a penalised match, which can only go downhill.
+"""A trust-region Newton method on the cost of a penalised match.
 
 With Jq and Jp the derivatives of q(1) and p(1) by p(0), half the cost has the gradient -w Jqᵀ·miss.
-Near a minimum its Hessian is Jqᵀ(Jp + w Jq). Steps are measured by their energy, and kept within a
-radius in which that model has held.
+Near a minimum its Hessian is Jqᵀ(Jp + w Jq). Steps are kept within a trust region, in the norm
+whose square is a step's energy.
 """
 
 from typing import NamedTuple
@@ -20,32 +20,36 @@ from jaxshoot.core.solvers.base import Solver
 from jaxshoot.core.solvers.newton import JACOBIAN_ERROR, JACOBIANS_HELD
 from jaxshoot.core.solvers.problem import Problem, Shot, largest
 
-# The largest radius, as a share of the root of the cost.
+# The largest radius of the trust region, as a share of the root of the cost.
 LARGEST_RADIUS = 0.1
-# The Jacobian is at its roughest while the miss is above the shapes' extent over this.
-ROUGH_UNTIL = 30
-# It gives up after so many steps in a row that led nowhere.
+# Once the residual is below this share of the shapes' extent, the Jacobian's error falls with it.
+ROUGH_UNTIL = 1 / 30
+# Its largest step error, in multiples of Newton's. Far from a minimum it need only point down.
+ROUGHNESS = 3
+# The most steps in a row that may be rejected.
 PATIENCE = 8
 # A fall of less than this share of the cost cannot be told from the error of the time steps.
 SLIGHT = 1e-4
-# The energy alone has a curvature of 1. Above this one, the cost is flat or convex.
+# An eigenvalue of the Hessian, relative to K, counts as negative curvature below this.
 FLAT = -0.02
-# A step that does this share of what the model promised is good, and the model is used again.
+# A step is good if the cost falls by this share of what the model predicted. Its model is kept.
 GOOD = 0.5
+# A model is also kept through so many of Newton's steps that are not good. Each corrects it.
+FORGIVEN = 3
 
 
 class Model(NamedTuple):
-    """The cost near one shot. It takes the time of some fifty shots to make."""
+    """A quadratic model of the cost near one shot. Making it takes as long as twenty shots."""
 
-    inverse: Array  # of the miss's Jacobian
-    directions: Array  # columns of momenta, each of energy 1, along which the Hessian is diagonal
-    curvatures: Array  # rising
-    slopes: Array  # times a miss, the downhill slope along each direction
-    parts: Array  # times momenta, their part along each direction
+    inverse: Array  # of -∂miss/∂momenta
+    directions: Array  # the eigenvectors of B v = c K v, for the Hessian B, with vᵀKv = 1
+    curvatures: Array  # the eigenvalues c, ascending
+    slopes: Array  # the matrix from a miss to minus the gradient, in that basis
+    parts: Array  # the matrix from momenta to their coordinates in that basis
 
 
 class Base(NamedTuple):
-    """The lowest shot so far."""
+    """The last shot that was accepted, from which steps are taken."""
 
     momenta: Momenta
     miss: Velocities
@@ -54,43 +58,52 @@ class Base(NamedTuple):
 
 
 class Step(NamedTuple):
-    length: Number
-    promise: Number  # the fall of the cost, by the model
+    """The last change of momenta, by which the next shot judges the model."""
+
+    length: Number  # the root of its energy
+    predicted: Number  # the fall of the cost, by the model
     is_whole: Flag  # Newton's own step, undamped
     is_fresh: Flag  # whether the model was made at the base
 
 
 class State(NamedTuple):
+    """What the descent carries from one shot to the next."""
+
     base: Base
     model: Model
     last: Step
-    radius: Number
-    models: Count
-    refusals: Count
+    radius: Number  # of the trust region
+    models: Count  # that have been made
+    rejections: Count  # of steps, in a row
+    forgiven: Count  # steps, since the model was made
 
 
 class Descent(Solver):
+    """The rescue's solver for a penalised match. Unlike Newton, it does not stop at a saddle."""
+
     def init(self, problem: Problem) -> State:
         rest = jnp.zeros_like(problem.source)
         square, zero = jnp.zeros((rest.size, rest.size), rest.dtype), jnp.zeros((), rest.dtype)
         model, no = Model(square, square, square[0], square, square), jnp.array(False)
         none = jnp.int32(0)
         base = Base(rest, problem.masked(problem.target - problem.source), zero + jnp.inf, zero)
-        return State(base, model, Step(zero, zero + 1, no, no), zero + jnp.inf, none, none)
+        return State(base, model, Step(zero, zero + 1, no, no), zero + jnp.inf, none, none, none)
 
     def step(self, problem: Problem, shot: Shot, state: State) -> tuple[Momenta, State]:
-        base, model, last, radius, models, refusals = state
+        base, model, last, radius, models, rejections, forgiven = state
         cost = problem.cost(shot.momenta, shot.end.q)
         new = Base(shot.momenta, shot.miss, cost, shot.control.accuracy)
         # Where the cost no longer tells, the miss judges the model, and Newton's step is trusted.
-        is_slight = last.promise < SLIGHT * base.cost
+        is_slight = last.predicted < SLIGHT * base.cost
         by_miss, is_level = last.is_whole & is_slight, new.cost < (1 + SLIGHT) * base.cost
         shrinking = 1 - jnp.linalg.norm(new.miss) / jnp.linalg.norm(base.miss)
-        quality = jnp.where(by_miss, shrinking, (base.cost - new.cost) / last.promise)
+        quality = jnp.where(by_miss, shrinking, (base.cost - new.cost) / last.predicted)
         # The base may have been low only by the error of coarser time steps.
         is_finer = (new.accuracy < base.accuracy) & (is_slight | is_level) & jnp.isfinite(cost)
         accepted = (quality > 0) | is_finer | (by_miss & is_level)
         is_good = (quality > GOOD) & (models > 0)
+        is_secant = last.is_whole & jnp.isfinite(cost) & ~is_finer
+        model = select(is_secant, _corrected(model, base, new), model)
         base = select(accepted, new, base)
 
         adapted = jnp.where(is_good, jnp.maximum(radius, 2 * last.length), radius)
@@ -100,15 +113,17 @@ class Descent(Solver):
         adapted = jnp.where(is_finer, jnp.inf, adapted)
         radius = jnp.minimum(adapted, LARGEST_RADIUS * jnp.sqrt(base.cost))
 
-        renews = ~is_good & (accepted | ~last.is_fresh)
+        is_forgiven = last.is_whole & jnp.isfinite(cost) & (forgiven < FORGIVEN)
+        renews = ~is_good & ~is_forgiven & (accepted | ~last.is_fresh)
+        forgiven = jnp.where(renews, 0, forgiven + (~is_good).astype(jnp.int32))
         model = lax.cond(renews, lambda: _model(problem, base, shot.control), lambda: model)
         change, step = _step(model, base, radius)
         step = step._replace(is_fresh=renews | (last.is_fresh & ~accepted))
-        counts = models + renews.astype(jnp.int32), jnp.where(accepted, 0, refusals + 1)
-        return base.momenta + change, State(base, model, step, radius, *counts)
+        counts = models + renews.astype(jnp.int32), jnp.where(accepted, 0, rejections + 1)
+        return base.momenta + change, State(base, model, step, radius, *counts, forgiven)
 
     def has_stalled(self, state: State) -> Flag:
-        return state.refusals >= PATIENCE
+        return state.rejections >= PATIENCE
 
     def extra_shots(self, state: State) -> Count:
         return state.models * state.base.momenta.size
@@ -118,9 +133,10 @@ class Descent(Solver):
 
 
 def _model(problem: Problem, base: Base, control: StepControl) -> Model:
-    # As in Newton, the Jacobian may err in proportion to the miss.
+    # The Jacobian's step error follows the residual, from 1e-2 down to 1e-6 of the extent.
     momenta = base.momenta
-    share = jnp.clip(ROUGH_UNTIL * largest(base.miss) / problem.extent, 1e-3, 1)
+    share = jnp.clip(largest(base.miss) / (ROUGH_UNTIL * problem.extent), 1e-3, 1)
+    share *= jnp.maximum(1, ROUGHNESS * share)
     control = control._replace(
         accuracy=share * JACOBIAN_ERROR * problem.extent, momentum_error=share * MOMENTUM_ERROR
     )
@@ -143,6 +159,14 @@ def _model(problem: Problem, base: Base, control: StepControl) -> Model:
     )
 
 
+def _corrected(model: Model, before: Base, after: Base) -> Model:
+    """Broyden's second update: the least change to the inverse that explains this step."""
+    step, fall = (after.momenta - before.momenta).ravel(), (before.miss - after.miss).ravel()
+    weights = jnp.nan_to_num(fall / jnp.sum(fall**2))
+    unexplained = step - matmul(model.inverse, fall)
+    return model._replace(inverse=model.inverse + unexplained[:, None] * weights[None])
+
+
 def _step(model: Model, base: Base, radius: Number) -> tuple[Momenta, Step]:
     """Newton's step if it is safe. Otherwise each curvature c is replaced by |c| + λ."""
     slopes, whole = (matmul(matrix, base.miss.ravel()) for matrix in (model.slopes, model.inverse))
@@ -157,7 +181,7 @@ def _step(model: Model, base: Base, radius: Number) -> tuple[Momenta, Step]:
     parts = matmul(model.parts, whole)
     is_whole = is_convex & (jnp.linalg.norm(parts) <= radius)
     parts, change = select(is_whole, (parts, whole), (damped, matmul(model.directions, damped)))
-    promise = jnp.abs(jnp.sum(parts * (2 * slopes - model.curvatures * parts)))
+    predicted = jnp.abs(jnp.sum(parts * (2 * slopes - model.curvatures * parts)))
     return change.reshape(base.miss.shape), Step(
-        jnp.linalg.norm(parts), promise, is_whole, is_whole
+        jnp.linalg.norm(parts), predicted, is_whole, is_whole
     )

@@ -25,6 +25,7 @@ class Feedback(Solver):
     h: Scalar = eqx.field(default=0.3, converter=as_float)
 
     positive: ClassVar[tuple[str, ...]] = ("h",)
+    _only_shoots: ClassVar[bool] = True
 
     def step(self, problem: Problem, shot: Shot, state: None) -> tuple[Momenta, None]:
         # K⁻¹ is linear, so only the change of velocity need pass through it.

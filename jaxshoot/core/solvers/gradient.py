@@ -16,7 +16,7 @@ from jaxshoot.core.solvers.base import Solver
 from jaxshoot.core.solvers.problem import Problem, Shot
 from jaxshoot.errors import InputError
 
-# A long memory saves many shots, and costs little beside one.
+# The past steps that L-BFGS remembers. A long memory saves many shots, and costs little beside one.
 LBFGS_MEMORY = 100
 # Give up after this many updates in which the loss has not fallen below this share of its lowest.
 PATIENCE = 50
@@ -24,11 +24,13 @@ PROGRESS = 0.999
 
 
 class State(NamedTuple):
-    velocity: Array  # since the start, as a share of the shapes' extent
-    optimizer: Any
-    gradients: Array
-    lowest: Array
-    idle: Array
+    """What `Gradient` carries from one shot to the next."""
+
+    velocity: Array  # its change since the start, as a share of the shapes' extent
+    optimizer: Any  # optax's state
+    gradients: Array  # how many have been computed
+    lowest: Array  # the loss at the last progress
+    idle: Array  # updates since then
 
 
 class Gradient(Solver):

@@ -12,22 +12,25 @@ from jaxshoot._utils.parameters import Scalar, as_float
 from jaxshoot.core.solvers.base import Solver
 from jaxshoot.core.solvers.problem import WITHOUT_JACOBIAN, Problem, Shot, require_small_jacobian
 
-# A step must bring this share of the fall in the miss that the Jacobian promises.
+# Armijo's condition: the miss must fall by this share of what the Jacobian predicts.
 SUFFICIENT = 1e-4
 # The line search gives up below this share of the whole step.
 SHORTEST = 1e-3
-# A Jacobian that errs in proportion to the miss still gives quadratic convergence.
+# The error of a time step in the Jacobian's flow, as a share of the residual. A Jacobian that errs
+# in proportion to the miss still gives quadratic convergence.
 JACOBIAN_ERROR = 1e-3
 # A bound on the arrays of the Jacobian's size that are alive at once.
 JACOBIANS_HELD = 60
 
 
 class State(NamedTuple):
+    """The line search along Newton's step."""
+
     base: Array  # the momenta at which the Jacobian was taken
     size: Array  # the 2-norm of the miss there
-    direction: Array
-    fraction: Array
-    jacobians: Array
+    direction: Array  # the whole step
+    fraction: Array  # the share of it that is being tried
+    jacobians: Array  # how many have been computed
 
 
 class Newton(Solver):

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from jaxshoot._utils.annotations import Mask, Momenta, Number, Positions, Rows, Velocities
+from jaxshoot._utils.annotations import Count, Mask, Momenta, Number, Positions, Rows, Velocities
 from jaxshoot._utils.chunks import map_chunks
 from jaxshoot.core.dynamics.flow import Phase, flow
 from jaxshoot.core.dynamics.particle_system import ParticleSystem
-from jaxshoot.core.dynamics.stepping import DEFAULT_METHOD, Method, StepControl
+from jaxshoot.core.dynamics.stepping import DEFAULT_METHOD, Method, StepControl, Work
 from jaxshoot.core.gram.factor import Gram, WeightedShapes, factor
 from jaxshoot.core.pair import Pair, finest_tol
 from jaxshoot.core.solvers.data_terms import DataTerm
@@ -103,11 +103,15 @@ class Problem(NamedTuple):
     active: Mask
     extent: Number
     method: Method  # of time stepping
-    source_gram: Gram  # K at the source, factored
+    source_gram: Gram  # K at the source, with the data term's diagonal, factored
     rounded_together: Array  # whether rounding has merged two source landmarks that must part
 
     def to_momenta(self, velocity: Velocities) -> Momenta:
-        """The momenta that give the source landmarks this velocity: p = K(q₀)⁻¹u."""
+        """The momenta that give the source landmarks this velocity: p = K(q₀)⁻¹u.
+
+        An inexact match adds σ² or 1/w to K's diagonal. For thousands of landmarks, the solve is
+        approximate.
+        """
         return self.source_gram.solve(velocity)
 
     def factor(self, shapes: WeightedShapes) -> Gram:
@@ -133,24 +137,31 @@ class Problem(NamedTuple):
 
     def flow(
         self, start: Phase, t: Array, control: StepControl, forward_mode_only: bool = False
-    ) -> tuple[Phase, Array]:
+    ) -> tuple[Phase, Work]:
         """With sums that are as accurate as the time steps."""
         system = self.system.summed_within(SUM_ERROR * control.accuracy)
         return flow(system, start, t, self.method, control, forward_mode_only)
 
     def shoot(self, momenta: Momenta, control: StepControl, forward_mode_only: bool = True) -> Shot:
         """Evolve the particle system from the source with these momenta, to t = 1."""
+        return self.counted_shot(momenta, control, forward_mode_only)[0]
+
+    def counted_shot(
+        self, momenta: Momenta, control: StepControl, forward_mode_only: bool = True
+    ) -> tuple[Shot, Count]:
+        """The same, with the evaluations of the vector field that it took."""
         start = Phase(self.source, self.masked(momenta))
         one = jnp.ones((), momenta.dtype)
-        end, steps = self.flow(start, one, control, forward_mode_only)
+        end, work = self.flow(start, one, control, forward_mode_only)
         miss = self.term.miss(self.target, end.q, end.p)
-        return Shot(start.p, self.masked(miss), end, control, steps)
+        return Shot(start.p, self.masked(miss), end, control, work.steps), work.evaluations
 
     def jacobian(self, momenta: Momenta, control: StepControl) -> Float[Array, "N*d N*d"]:
         """Dφ = -∂miss/∂momenta, of shape (Nd, Nd), with the identity for inactive landmarks."""
         return self.miss_jacobian(*self.derivatives(momenta, control))
 
     def miss_jacobian(self, by_q: Array, by_p: Array) -> Array:
+        """-∂miss/∂momenta, from the two `derivatives`."""
         active = jnp.repeat(self.active, self.source.shape[1])
         identity = jnp.eye(len(active), dtype=by_q.dtype)
         return jnp.where(active[:, None] & active[None], by_q + self.term.leftover(by_p), identity)
@@ -161,11 +172,16 @@ class Problem(NamedTuple):
         count, dim = momenta.shape
         size, one = momenta.size, jnp.ones((), momenta.dtype)
         explicit = self._replace(method=self.method.explicit())
+        # At rest the variations grow linearly, and one step is exact.
+        first_step = jnp.where(jnp.all(momenta == 0), one, control.first_step)
+        control = control._replace(first_step=first_step)
 
         def columns(indices: Array) -> Array:
-            nudges = jax.nn.one_hot(size + indices, 2 * size, dtype=momenta.dtype).T
-            start = Phase(self.source, self.masked(momenta), variations=nudges)
-            return cast(Array, explicit.flow(start, one, control)[0].variations).T
+            nudges = jax.nn.one_hot(size + indices, 2 * size, dtype=momenta.dtype)
+            variations = nudges.reshape(-1, 2, dim, count)
+            start = Phase(self.source, self.masked(momenta), variations=variations)
+            end = explicit.flow(start, one, control)[0]
+            return cast(Array, end.variations).reshape(nudges.shape)
 
         # The flow orders its variables by coordinate, and the miss by landmark.
         both = map_chunks(columns, jnp.arange(size), size=BLOCK).reshape(dim, count, 2, dim, count)

@@ -15,7 +15,10 @@ LARGEST_EXAMINED = 4096
 
 
 def magnified_rounding(problem: Problem, found: BestIterate) -> Number:
-    """The gap between two landmarks is known to one rounding error, which grows as the gap does.
+    """How far rounding of the source may move the end, as a length.
+
+    The gap between two landmarks is known to one rounding error, which grows as the gap does. Slip
+    parts them whatever their gap, and so limits that growth.
 
     The force between them turns with their gap, and that moves where a penalty leaves them.
     """

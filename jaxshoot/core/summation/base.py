@@ -3,13 +3,16 @@
 import abc
 from typing import Any, ClassVar, Self
 
+import jax
+import jax.numpy as jnp
+
 from jaxshoot._utils.annotations import Momenta, Number, Points, Positions
 from jaxshoot._utils.parameters import Parameters
 from jaxshoot.core.kernels.base import Kernel
 
 
 class Summation(Parameters):
-    """The methods that have a default are for a sum that is approximate, or that builds a tree."""
+    """It defines `quadratic_form`. The other methods let it save work, or bound its error."""
 
     # Whether a flow should carry other points as further landmarks, so that one sum serves all.
     joins_points: ClassVar[bool] = False
@@ -18,9 +21,14 @@ class Summation(Parameters):
     def quadratic_form(self, kernel: Kernel, q: Positions, p: Momenta) -> Number:
         """Σ_i Σ_j (p_i·p_j) G(|q_i - q_j|)."""
 
-    @abc.abstractmethod
     def velocity(self, kernel: Kernel, x: Points, q: Positions, p: Momenta) -> Points:
-        """Σ_j G(|x_i - q_j|) p_j, for each row x_i."""
+        """Σ_j G(|x_i - q_j|) p_j. Released programs may call it; the flow takes its own from H."""
+        form, joined = self.for_velocities(len(q)).quadratic_form, jnp.concatenate([q, x])
+        return jax.grad(lambda own: form(kernel, joined, jnp.concatenate([p, own])) / 2)(0 * x)
+
+    def for_velocities(self, landmarks: int) -> "Summation":
+        """A sum that may skip pairs, if all rows after so many are points with no momentum."""
+        return self
 
     def ordered_for(self, *shapes: Positions) -> Self:
         """With the landmarks sorted once, to suit these shapes, and not again in each sum."""

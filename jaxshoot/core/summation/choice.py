@@ -8,6 +8,7 @@ from jaxshoot.core.summation.direct import DIRECT
 from jaxshoot.core.summation.multipole import DEGREES, Multipole
 from jaxshoot.errors import InputError
 
+# The multipole sums that are chosen by default.
 # A match tightens the sum to what its tol needs. `shoot` has no tol, so it stays near to exact.
 FOR_MATCH = Multipole(1e-4)
 FOR_SHOOT = Multipole(1e-7)

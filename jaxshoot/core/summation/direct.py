@@ -1,4 +1,7 @@
-"""Exact kernel sums: O(N²) time and, tile by tile, O(N) memory."""
+"""Exact kernel sums: O(N²) time and, tile by tile, O(N) memory.
+
+The classes here and in `hessian.py` sum the same terms. Each makes one derivative of the sum cheap.
+"""
 
 from functools import partial
 from typing import Any
@@ -10,11 +13,16 @@ from jax import Array
 
 from jaxshoot._utils.annotations import Momenta, Number, Points, Positions
 from jaxshoot._utils.chunks import map_chunks
-from jaxshoot._utils.linalg import matmul
+from jaxshoot._utils.linalg import rows_times
 from jaxshoot._utils.target import CPU, TARGET, for_target, pairs_at_once
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.summation.base import Summation
 from jaxshoot.core.summation.pairs import kernel_matrix, row_sums, terms
+
+# The fewest rows in a tile, however many landmarks there are.
+FEWEST_ROWS = 64
+
+Arguments = tuple[Kernel, Positions, Momenta]
 
 
 class Direct(Summation):
@@ -27,13 +35,25 @@ class Direct(Summation):
     """
 
     def quadratic_form(self, kernel: Kernel, q: Positions, p: Momenta) -> Number:
-        return _quadratic_form((kernel, q, p))
+        return direct_form((kernel, q, p), half_gradient=half_gradient)
 
-    def velocity(self, kernel: Kernel, x: Points, q: Positions, p: Momenta) -> Points:
-        return kernel_sum(kernel, x, q, p)
+    def for_velocities(self, landmarks: int) -> Summation:
+        return ForVelocities(landmarks)
 
 
 DIRECT = Direct()
+
+
+class ForVelocities(Summation):
+    """The pairs of a landmark and a passive point, which is one whose momentum is zero.
+
+    No other pair matters to the derivative by those points' momenta, which is all that it gives.
+    """
+
+    landmarks: int = eqx.field(static=True)  # how many rows come before the passive points
+
+    def quadratic_form(self, kernel: Kernel, q: Positions, p: Momenta) -> Number:
+        return _passive_terms((kernel, q, p), landmarks=self.landmarks)
 
 
 @eqx.filter_jit
@@ -43,7 +63,7 @@ def kernel_sum(kernel: Kernel, x: Points, q: Positions, p: Momenta) -> Points:
     def tile(x: Points) -> Points:
         if TARGET.value == CPU:
             # Transposed, so that the long axis is the one that is contiguous in memory.
-            return matmul(p.T, kernel_matrix(kernel, q, x)).T
+            return rows_times(p.T, kernel_matrix(kernel, q, x)).T
         values = kernel_matrix(kernel, x, q)
         return jnp.stack(row_sums([values * p_j[None] for p_j in p.T]), axis=1)
 
@@ -51,7 +71,7 @@ def kernel_sum(kernel: Kernel, x: Points, q: Positions, p: Momenta) -> Points:
 
 
 def _tile_rows(columns: int) -> int:
-    return max(64, pairs_at_once() // columns)
+    return max(FEWEST_ROWS, pairs_at_once() // columns)
 
 
 def _sum_over_pairs(kernel: Kernel, q: Positions, p: Momenta) -> Number:
@@ -59,12 +79,12 @@ def _sum_over_pairs(kernel: Kernel, q: Positions, p: Momenta) -> Number:
 
 
 @eqx.filter_jit
-def _half_gradient(arguments: tuple[Kernel, Positions, Momenta]) -> tuple[Array, Array]:
+def _half_gradient(arguments: Arguments) -> tuple[Array, Array]:
     """The gradient by q_i and p_i alone, from autodiff, in the form that suits the target."""
     kernel, q, p = arguments
 
     def by_products(q_i: Array, p_i: Array) -> Any:
-        """Where XLA cannot vectorise a fused sum, matrix products do the summing."""
+        """On a CPU, matrix products sum faster than a loop that XLA has fused."""
         return jax.grad(lambda x, y: jnp.sum(y * kernel_sum(kernel, x, q, p)), (0, 1))(q_i, p_i)
 
     def pair_by_pair(q_i: Array, p_i: Array) -> Any:
@@ -83,23 +103,23 @@ def _half_gradient(arguments: tuple[Kernel, Positions, Momenta]) -> tuple[Array,
 
 # `jax.grad` strips a loop or a branch of the kernel's own derivative rules, and the next derivative
 # is then NaN at r = 0. It leaves a function that has a rule alone.
-_sealed_half_gradient = eqx.filter_custom_jvp(_half_gradient)
-_sealed_half_gradient.def_jvp(partial(eqx.filter_jvp, _half_gradient))
+half_gradient = eqx.filter_custom_jvp(_half_gradient)
+half_gradient.def_jvp(partial(eqx.filter_jvp, _half_gradient))
 
 
 @eqx.filter_custom_jvp
-def _quadratic_form(arguments: tuple[Kernel, Array, Array]) -> Array:
+def direct_form(arguments: Arguments, *, half_gradient: Any) -> Array:
     return _sum_over_pairs(*arguments)
 
 
-@_quadratic_form.def_jvp
-def _quadratic_form_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+@direct_form.def_jvp
+def _direct_form_jvp(primals: tuple, tangents: tuple, *, half_gradient: Any) -> tuple:
     """The sum is symmetric in i and j, so differentiate through i alone and double.
 
     That halves the work of autodiff, and each tile then owns its rows of the gradient.
     """
     ((kernel, q, p),), ((dkernel, dq, dp),) = primals, tangents
-    by_q, by_p = _sealed_half_gradient((kernel, q, p))
+    by_q, by_p = half_gradient((kernel, q, p))
     value = jnp.sum(p * by_p)
     tangent = jnp.zeros_like(value)
     for gradient, change in ((by_q, dq), (by_p, dp)):
@@ -108,3 +128,18 @@ def _quadratic_form_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     if jax.tree.leaves(dkernel):
         tangent += eqx.filter_jvp(lambda k: _sum_over_pairs(k, q, p), (kernel,), (dkernel,))[1]
     return value, tangent
+
+
+@eqx.filter_custom_jvp
+def _passive_terms(arguments: Arguments, *, landmarks: int) -> Array:
+    return jnp.zeros((), arguments[1].dtype)  # each has a momentum of zero as a factor
+
+
+@_passive_terms.def_jvp
+def _passive_terms_jvp(primals: tuple, tangents: tuple, *, landmarks: int) -> tuple:
+    ((kernel, q, p),), ((_, _, dp),) = primals, tangents
+    zero = jnp.zeros((), q.dtype)
+    if dp is None:
+        return zero, zero
+    sums = kernel_sum(kernel, q[landmarks:], q[:landmarks], p[:landmarks])
+    return zero, jnp.sum(2 * sums * dp[landmarks:])

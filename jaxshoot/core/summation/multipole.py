@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxshoot._utils.annotations import Momenta, Number, Points, Positions, Rows
+from jaxshoot._utils.annotations import Momenta, Number, Positions, Rows
 from jaxshoot._utils.parameters import Scalar, as_float
 from jaxshoot._utils.target import for_target
 from jaxshoot._utils.trees import constant, is_traced
@@ -20,9 +20,9 @@ from jaxshoot.core.summation.base import Summation
 from jaxshoot.core.summation.fmm import chebyshev, passes, reach, tree
 from jaxshoot.errors import InputError
 
-# For each dimension, the degree that was fastest. Accuracy is bought with distance instead.
+# The degree of the interpolants, by dimension. A tighter rtol uses them only further away.
 DEGREES = {1: 15, 2: 9, 3: 6}
-# Differentiating an interpolant magnifies its error, so second derivatives are summed tighter.
+# Differentiating an interpolant magnifies its error, so second derivatives divide rtol by this.
 DERIVATIVE_TIGHTENING = 30
 # The flow's speed is judged by so many of the strongest landmarks, and as many of the rest.
 SAMPLE = 32
@@ -57,11 +57,6 @@ class Multipole(Summation):
 
     def quadratic_form(self, kernel: Kernel, q: Positions, p: Momenta) -> Number:
         return _quadratic_form((kernel, q, p), fast=constant(self.ordered_for(q)))
-
-    def velocity(self, kernel: Kernel, x: Points, q: Positions, p: Momenta) -> Points:
-        """The points join the tree as landmarks with no momentum."""
-        both, padded = jnp.concatenate([q, x]), jnp.pad(p, ((0, len(x)), (0, 0)))
-        return jax.grad(self.quadratic_form, argnums=2)(kernel, both, padded)[len(q) :] / 2
 
     def ordered_for(self, *shapes: Positions) -> Self:
         if self._order is not None:

@@ -3,11 +3,9 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxshoot._utils.linalg import matmul
-from jaxshoot._utils.target import ACCELERATOR, TARGET
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError
 
@@ -22,15 +20,14 @@ def terms(kernel: Kernel, a: list[Array], b: list[Array]) -> Array:
 
 @jax.custom_jvp
 def row_sums(matrices: list[Array]) -> list[Array]:
-    """All in one loop, so that what the matrices share is computed once, and never stored."""
-    if TARGET.value == ACCELERATOR:
-        # For a GPU, XLA stores the distances for a sum of many parts, but not for one of two.
-        twos = zip(matrices[::2], matrices[1::2], strict=False)
-        sums = [jax.lax.complex(*two).sum(axis=1) for two in twos]
-        odd = [matrix.sum(axis=1) for matrix in matrices[2 * len(sums) :]]
-        return [part for z in sums for part in (z.real, z.imag)] + odd
-    zeros = [np.zeros((), matrix.dtype) for matrix in matrices]
-    return jax.lax.reduce(matrices, zeros, lambda a, b: list(map(jnp.add, a, b)), (1,))
+    """For a GPU: two at a time, as one complex sum, so that what they share is never stored.
+
+    For a sum of more parts than two, XLA would store the distances.
+    """
+    twos = zip(matrices[::2], matrices[1::2], strict=False)
+    sums = [jax.lax.complex(*two).sum(axis=1) for two in twos]
+    odd = [matrix.sum(axis=1) for matrix in matrices[2 * len(sums) :]]
+    return [part for z in sums for part in (z.real, z.imag)] + odd
 
 
 @row_sums.defjvp

@@ -21,10 +21,18 @@ def test_a_half_solver_adapts_its_steps():
     np.testing.assert_allclose(end, oracle.flow(SOURCE, MOMENTA, oracle.conical(1))[0], atol=1e-8)
 
 
-@pytest.mark.parametrize("integrator", [diffrax.ImplicitEuler(), diffrax.ReversibleHeun()])
-def test_a_poor_error_estimate_is_refused_with_the_reason(integrator):
-    with pytest.raises(js.InputError, match=r"error too poorly.*Give steps"):
-        js.shoot(SOURCE, MOMENTA, kernel=KERNEL, integrator=integrator)
+@pytest.mark.parametrize(
+    "integrator",
+    [
+        diffrax.ImplicitEuler(),
+        diffrax.ReversibleHeun(),
+        diffrax.HalfSolver(diffrax.LeapfrogMidpoint()),
+    ],
+)
+def test_an_integrator_of_low_order_shoots(integrator):
+    momenta = MOMENTA / 1000
+    end = js.shoot(SOURCE, momenta, kernel=KERNEL, integrator=integrator)
+    np.testing.assert_allclose(end, oracle.flow(SOURCE, momenta, oracle.conical(1))[0], atol=1e-6)
 
 
 def test_a_poor_error_estimate_still_serves_a_match():

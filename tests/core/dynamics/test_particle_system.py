@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxshoot as js
-from jaxshoot._utils.target import ACCELERATOR, CPU, CPU_FUSED, TARGET
+from jaxshoot._utils.target import ACCELERATOR, CPU, TARGET
 from jaxshoot.core.dynamics.particle_system import ParticleSystem
 from tests import oracle
 
@@ -83,7 +83,7 @@ def test_memory_is_linear_in_the_number_of_landmarks():
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
-@pytest.mark.parametrize("target", [CPU_FUSED, CPU, ACCELERATOR])
+@pytest.mark.parametrize("target", [CPU, ACCELERATOR])
 def test_every_arrangement_of_the_sum_gives_the_papers_field(target, dim):
     q, p = np.random.default_rng(0).normal(size=(2, 12, dim))
     system, kernel = ParticleSystem(js.Conical(0.7)), oracle.conical(0.7)

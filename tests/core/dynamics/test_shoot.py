@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxshoot as js
-from jaxshoot.core.dynamics.flow import SMALL
 from tests import oracle
 from tests.pairs import random_pair
 
@@ -97,11 +96,3 @@ def test_rounding_does_not_part_landmarks_that_coincide(options):
     source, shares = np.vstack([points, points[:33]]), np.vstack([momenta, momenta[:33]])
     expected = oracle.flow(source, shares, REFERENCE, sigma2=options.get("sigma2", 0))[0]
     assert_allclose(js.shoot(source, shares, kernel=KERNEL, **options), expected, atol=1e-6)
-
-
-@pytest.mark.parametrize(("dim", "dtype"), [(1, np.float32), (3, np.float64)])
-def test_the_largest_flow_that_is_one_kernel(dim, dtype):
-    source, momenta = np.random.default_rng(0).normal(size=(2, SMALL // dim, dim)).astype(dtype)
-    end = js.shoot(source, momenta / 1000, kernel=js.Gaussian(1.0), sigma2=0.1)
-    expected = oracle.flow(source, momenta / 1000, oracle.gaussian(1.0), sigma2=0.1, rtol=1e-7)[0]
-    assert_allclose(end, expected, atol=1e-5)

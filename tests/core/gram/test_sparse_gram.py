@@ -6,8 +6,6 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import jaxshoot as js
-from jaxshoot._utils import linalg
-from jaxshoot._utils.programs import program
 from jaxshoot.core.gram import sparse as sparse_gram
 from tests import clouds
 
@@ -46,9 +44,3 @@ def test_inactive_landmarks_are_cut_off(count):
     source = clouds.square(COUNT)
     source[~active] = source[active][0]
     assert np.abs(spectrum(source, active, 0.0) - 1).max() < 0.2
-
-
-def test_the_inverse_factor_without_lapack():
-    matrix = np.cov(np.random.default_rng(0).normal(size=(20, 50)))
-    expected = np.linalg.inv(np.linalg.cholesky(matrix))
-    np.testing.assert_allclose(program(linalg.inverse_cholesky)(matrix), expected, atol=1e-12)

@@ -44,6 +44,18 @@ def test_float32_names_them_where_rounding_decides():
     assert js.match(source, target, **options).converged
 
 
+@pytest.mark.filterwarnings("ignore::jaxshoot.ConvergenceWarning")
+def test_shots_that_scatter_do_not_converge_by_chance():
+    worst = 0
+    for seed in range(20):
+        source, target = np.float32(close_pair(seed, 2, 7e-4, COUNT))
+        match = js.match(source, target, kernel=KERNEL, solver=js.Collocation())
+        assert match.converged or "rows 0 and 1" in match.message
+        if match.converged:
+            worst = max(worst, true_residual(source, target, match) / float(match.tol))
+    assert worst <= 1.5
+
+
 def test_unwarp_is_right_or_says_so():
     apart, close = close_pair(0, 2, 1e-6, COUNT)[::-1]
     match, points = js.match(apart, close, kernel=KERNEL, tol=1e-9), apart[:2] + 0.01

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxshoot as js
+from bench import trilobites
 from jaxshoot.shapes import circle, tilted_ellipse
 from tests import oracle
 from tests.pairs import random_pair
@@ -94,3 +95,13 @@ def test_the_papers_stop_on_velocity_is_not_called_converged():
     assert match.status == js.Status.VELOCITY_SETTLED and not match.converged
     # Feedback changes the velocity by h times the miss.
     assert 0.1 * match.residual < 1e-3 <= 0.1 * match.history[match.iterations - 1]
+
+
+def test_a_path_that_joins_two_landmarks_is_named_and_its_remedy_works(public_data):
+    shapes = trilobites.shapes()
+    shapes = shapes[~np.isnan(shapes[:, 0, 0])]
+    source, target = shapes[np.random.default_rng([77, 8]).choice(len(shapes), 2, replace=False)]
+    options = {"kernel": js.Conical(0.5), "align": True}
+    with pytest.warns(js.ConvergenceWarning, match="joins two landmarks.*Use penalty"):
+        assert js.match(source, target, sigma2=1.0, **options).status == js.Status.JOINED
+    assert js.match(source, target, penalty=1.0, **options).converged

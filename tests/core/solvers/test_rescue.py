@@ -44,8 +44,18 @@ def test_a_half_turn_whose_straight_path_collapses():
 
 def test_a_shift_too_far_says_what_to_try():
     with pytest.warns(js.ConvergenceWarning, match="align the shapes, use a larger alpha"):
-        match = js.match(circle(), circle() + np.array([12, 0]), kernel=KERNEL, tol=1e-5)
+        match = js.match(circle(12), circle(12) + np.array([60, 0]), kernel=KERNEL)
     assert match.residual <= np.nanmin(match.history)
+
+
+def test_a_subclass_can_change_how_often_anderson_restarts():
+    class Once(js.Anderson):
+        max_restarts = 0
+
+    far = circle(12), circle(12) + np.array([60, 0])
+    with pytest.warns(js.ConvergenceWarning):
+        once, often = (js.match(*far, kernel=KERNEL, solver=s) for s in (Once(), js.Anderson()))
+    assert once.status == js.Status.STALLED and once.iterations < often.iterations
 
 
 def test_an_easy_match_does_not_touch_the_rescue(monkeypatch):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from jaxshoot._utils.annotations import Count, Flag, Momenta, Number, Velocities
 from jaxshoot._utils.linalg import matmul
@@ -16,66 +16,77 @@ from jaxshoot.core.solvers.best import BestIterate
 from jaxshoot.core.solvers.problem import Problem
 from jaxshoot.core.solvers.rescue import relaxation
 from jaxshoot.core.solvers.rescue.relaxation import Effort
-from jaxshoot.core.summation.pairs import kernel_matrix
 from jaxshoot.status import RUNNING, Route, Status
 
-# The most iterations for one search. Anderson may take a third of the user's cap, if that is more.
+# The most iterations of one search by Anderson, unless a third of the user's cap is more.
 ANDERSON_ITERATIONS = 80
+# The most of one search that uses a Jacobian.
 NEWTON_ITERATIONS = 60
-# After the first paths come ones that are bent by this share of the travel.
+# The scale of the offset at the middle of a bent path, as a share of the landmarks' travel.
 BEND = 0.4
-# Two landmarks feel each other if the kernel between them is above this.
+# Two landmarks are neighbours if the kernel between them is above this.
 NEIGHBOURLY = 0.05
 # A geodesic that is within this share of a relaxed path's cost is taken to be that path.
 SAME_COST = 1e-3
+# The failures that no other start could mend.
 HOPELESS = (Status.INVALID_INPUT, Status.COINCIDENT, Status.TOO_FEW_STEPS, Status.PRECISION)
 
 
-class Signs(NamedTuple):
-    """What two neighbours do on their way, if there may be a cheaper way for them."""
+class Suspicion(NamedTuple):
+    """Thresholds on two neighbours, beyond which a converged match may not be the cheapest."""
 
-    turned: float  # the line between them turns by more than the angle with this cosine
-    closed: float  # or it should, to reach the target, and their gap shrinks below this share
+    turned: float  # the cosine, below 0, of the angle by which the line between them has turned
+    # Their last gap as a share of their first, if they would have to turn that far to reach the
+    # target. 0 turns this test off.
+    closed: float
 
 
 class Search(NamedTuple):
+    """How far the rescue has got."""
+
     best: BestIterate
     paths: Count  # that have been relaxed
     momenta: Momenta  # of the cheapest that has not been shot from
-    cost: Number
+    cost: Number  # of that path
     is_done: Flag
+    has_joined: Flag  # whether any of the paths joins two landmarks
 
 
 class PathRescue(NamedTuple):
-    effort: Effort
-    from_rest: bool  # whether the first path stays at the source, which needs a free end
-    signs: Signs | None  # None if a converged match is never questioned
-    searches: tuple[tuple[Solver | None, Route], ...]  # None stands for Anderson
-    strayed: float  # the share by which a shot may cost more than its path, and end the search
-    patience: int  # Anderson's, while it has got nowhere
+    """The settings of a rescue, with the methods of `base.Rescue`."""
 
-    def first_try(self, settings: SolverSettings) -> SolverSettings:
+    effort: Effort
+    from_rest: bool  # whether a path that stays at the source is tried too; it needs a penalty
+    suspicion: Suspicion | None  # None if a converged match is never questioned
+    searches: tuple[tuple[Solver | None, Route], ...]  # the solvers to try; None is Anderson
+    strayed: float  # the search ends on a shot that costs at most 1 + this times its relaxed path
+    patience: int  # the shots without progress after which Anderson gives up, while far from target
+    most_paths: int | None = None  # to relax; None for all that there are
+    stops_if_joined: bool = False  # whether a path that joins two landmarks ends the search
+
+    def first_try(self, settings: SolverSettings, **changes: Any) -> SolverSettings:
         """Anderson gets a share of the iterations, and no restart."""
-        cap, changes = settings.max_iterations, {"_restarts": 0, "_patience": self.patience}
+        cap = settings.max_iterations
+        changes |= {"_has_rescue": True, "_patience": self.patience}
         cap = jnp.minimum(cap, jnp.maximum(ANDERSON_ITERATIONS, cap // 3))
         solver: Any = settings.solver
         return settings._replace(solver=dataclasses.replace(solver, **changes), max_iterations=cap)
 
     def is_wanted(self, problem: Problem, settings: SolverSettings, first: BestIterate) -> Flag:
         hopeless = jnp.isin(first.status, jnp.array([s.value for s in HOPELESS], jnp.int32))
-        questioned = self.signs is not None and _shows(self.signs, problem, first)
+        questioned = self.suspicion is not None and _is_suspect(self.suspicion, problem, first)
         return ~hopeless & ~_is_spent(settings, first) & (~first.converged | questioned)
 
     def run(
         self, problem: Problem, settings: SolverSettings, first: BestIterate, wanted: Flag
     ) -> BestIterate:
         """Relax paths and shoot from them, until a shot converges. The cheapest one is kept."""
-        ways, bends = _first_paths(problem, self.from_rest)
+        ways, bends = (x[: self.most_paths] for x in _first_paths(problem, self.from_rest))
 
         def attempt(now: Search) -> Search:
             start = ways[now.paths], bends[now.paths], (now.paths == 0) & self.from_rest
-            new = relaxation.relax(problem, self.effort, *start, ~now.is_done)
-            old = now.momenta, now.cost
+            *relaxed, joins = relaxation.relax(problem, self.effort, *start, ~now.is_done)
+            new, old = tuple(relaxed), (now.momenta, now.cost)
             (momenta, cost), spare = select(new[1] < now.cost, (new, old), (old, new))
             # Paths from rest and the straight one can end in different minima. If two do, a third
             # is relaxed before any is shot from.
@@ -83,16 +94,23 @@ class PathRescue(NamedTuple):
             is_ready = now.paths >= jnp.where(differ, 2, 1) * int(self.from_rest)
             shoots = ~now.is_done & is_ready & jnp.isfinite(cost)
             shoots &= ~_is_within(SAME_COST, problem, now.best, cost)
+            is_futile = joins & self.stops_if_joined
+            shoots &= ~jnp.asarray(is_futile)
             best, failed = self._shoot_from(momenta, problem, settings, now.best, shoots)
             # A shot that costs far more than its path has strayed from it, so others are tried.
             is_done = is_ready & ~failed & _is_within(self.strayed, problem, best, cost)
+            is_done |= is_futile
             momenta, cost = select(is_ready, spare, (momenta, cost))
-            return Search(best, now.paths + 1, momenta, cost, is_done | _is_spent(settings, best))
+            is_done |= _is_spent(settings, best)
+            return Search(best, now.paths + 1, momenta, cost, is_done, now.has_joined | joins)
 
         # A match that converged came from rest itself, so only the straight path can add to it.
         skipped = (first.converged & self.from_rest).astype(jnp.int32)
-        start = Search(first, skipped, first.momenta, jnp.inf + first.residual, ~wanted)
-        return lax.while_loop(lambda s: ~s.is_done & (s.paths < len(ways)), attempt, start).best
+        unknown, no = jnp.inf + first.residual, jnp.array(False)
+        start = Search(first, skipped, first.momenta, unknown, ~wanted, no)
+        last = lax.while_loop(lambda s: ~s.is_done & (s.paths < len(ways)), attempt, start)
+        is_cause = last.has_joined & ~last.best.converged
+        return last.best._replace(status=jnp.where(is_cause, Status.JOINED.value, last.best.status))
 
     def working_numbers(self, count: int, dim: int, of_shot: int) -> int:
         solvers = [solver._working_numbers(count, dim) for solver, _ in self.searches if solver]
@@ -107,7 +125,7 @@ class PathRescue(NamedTuple):
         wanted: Flag,
     ) -> tuple[BestIterate, Flag]:
         """By each solver in turn, until one converges. Also says whether all failed."""
-        anderson = self.first_try(settings)
+        anderson = self.first_try(settings, _sweeps=False)
         for solver, route in self.searches:
             wanted &= ~_is_spent(settings, best) & jnp.isfinite(momenta).all()
             start = best._replace(
@@ -150,7 +168,7 @@ def _better(problem: Problem, old: BestIterate, new: BestIterate) -> BestIterate
     wins = jnp.where(new.converged, cheaper, ~old.converged & (new.residual < old.residual))
     # The history of a converged match ends at its solution, whatever was tried afterwards.
     kept = select(old.converged, old, old._replace(iterations=new.iterations, history=new.history))
-    return select(wins, new, kept._replace(shots=new.shots))
+    return select(wins, new, kept._replace(shots=new.shots, evaluations=new.evaluations))
 
 
 def _is_within(share: float, problem: Problem, found: BestIterate, cost: Number) -> Flag:
@@ -161,19 +179,28 @@ def _cost(problem: Problem, found: BestIterate) -> Number:
     return problem.cost(found.momenta, problem.landing(found.end_momenta))
 
 
-def _shows(signs: Signs, problem: Problem, found: BestIterate) -> Flag:
+def _is_suspect(suspicion: Suspicion, problem: Problem, found: BestIterate) -> Flag:
     """Neighbours that go round each other can do so in several ways, each of them a geodesic."""
     source, landing = problem.source, problem.landing(found.end_momenta)
-    shapes = source, landing, problem.target
-    before, after, wanted = (shape.T[:, :, None] - shape.T[:, None, :] for shape in shapes)
-    gap, last_gap, wanted_gap = (jnp.sqrt(jnp.sum(x**2, axis=0)) for x in (before, after, wanted))
-    turns = jnp.sum(before * after, axis=0) < signs.turned * gap * last_gap
-    jams = jnp.sum(before * wanted, axis=0) < signs.turned * gap * wanted_gap
-    jams &= last_gap < signs.closed * gap
-    middle = (source + landing) / 2
-    near = kernel_matrix(problem.system.kernel, middle, middle) > NEIGHBOURLY
-    near &= problem.active[:, None] & problem.active[None]
-    return jnp.any(near & (turns | jams))
+    shapes = source, landing, problem.target, (source + landing) / 2
+    before, after, wanted, middle = ([x[:, None] - x[None] for x in shape.T] for shape in shapes)
+
+    def dot(one: list[Array], other: list[Array]) -> Array:
+        return jnp.asarray(sum(x * y for x, y in zip(one, other, strict=True)))
+
+    def is_turned(last: list[Array]) -> Array:
+        """By an obtuse angle. Squares spare a root for each pair."""
+        product = dot(before, last)
+        bound = suspicion.turned**2 * dot(last, last)
+        return (product < 0) & (product / dot(before, before) * product > bound)
+
+    suspect = is_turned(after)
+    if suspicion.closed:
+        is_closed = dot(after, after) < suspicion.closed**2 * dot(before, before)
+        suspect |= is_turned(wanted) & is_closed
+    suspect &= problem.active[:, None] & problem.active[None]
+    nearest = jnp.min(jnp.where(suspect, dot(middle, middle), jnp.inf))
+    return (nearest < jnp.inf) & (problem.system.kernel.from_squared(nearest) > NEIGHBOURLY)
 
 
 def _is_spent(settings: SolverSettings, found: BestIterate) -> Flag:

@@ -16,6 +16,8 @@ from jaxshoot._utils.linalg import matmul
 
 
 class Rule(NamedTuple):
+    """An interpolation rule: r basis functions in d dimensions, and as many nodes."""
+
     degree: int
     powers: np.ndarray  # (d, r): each basis function is a product of Chebyshev polynomials
     nodes: np.ndarray  # (d, r), in the unit cube

@@ -20,7 +20,8 @@ from jaxshoot.core.summation.fmm.traversal import Boxes, fold_pairs
 
 # The most inner nodes that a pass up or down takes at once, on a CPU.
 WINDOW = 48
-# A derivative moves points out of a flat box, so there no side is below this share of the longest.
+# A flat box gives no derivative across itself. So for second derivatives (`thick`), each side is at
+# least this share of the longest, and at least the length `least`.
 THICKNESS = 0.25
 
 

@@ -10,17 +10,19 @@ from jaxshoot._utils.linalg import matmul
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.summation import tiles
 
-# The distances that are tried, in radii of the box, and the directions, from its diagonal.
+# The distances from a box's centre at which the error is tried, in half-diagonals.
 NEAREST, STRIDE = 1.15, 1.3
 DISTANCES = NEAREST * STRIDE ** np.arange(16)
+# The directions in which it is tried, from the box's diagonal.
 ANGLES = np.radians([0, 30, 75])
 # The rows that are summed directly, to learn the size of the fields.
 SAMPLE = 16
-# The most that momenta which cancel may tighten the sum.
+# Momenta that cancel call for a tighter sum. This is the smallest factor on the error allowed.
 CANCELLATION = 1e-6
-# In units of the precision.
+# An error below so many rounding errors of the kernel's values is not counted.
 ROUNDING = 8
-# The error of one interpolant, of G and of its gradient, as a share of that of the whole sum.
+# The tolerance of one interpolant as a share of the whole sum's: for G, and for its gradient. They
+# are empirical, and `bench/multipole.py` checks them.
 SHARES = (1 / 12, 1 / 40)
 
 

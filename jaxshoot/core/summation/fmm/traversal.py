@@ -13,12 +13,16 @@ Total = TypeVar("Total")
 
 
 class Boxes(NamedTuple):
+    """The bounding box of each node of a tree with L leaves."""
+
     centre: Array  # (2L, d)
-    half: Array
-    reach: Array  # from the centre, beyond which a node may stand for its points; 0 for a leaf
+    half: Array  # of each side
+    reach: Array  # the least distance from the centre at which it may be interpolated; 0 for a leaf
 
 
 class Stack(NamedTuple):
+    """Pairs of nodes that wait, in an array of fixed size."""
+
     pairs: Array  # (capacity, 2)
     height: Array
 

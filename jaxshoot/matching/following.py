@@ -1,0 +1,141 @@
+"""Follow one geodesic to a user's times and points, in the user's own coordinates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxshoot._utils.annotations import Points
+from jaxshoot._utils.chunks import map_chunks
+from jaxshoot._utils.trees import is_traced, take, will_be_traced
+from jaxshoot.core.dynamics.flow import Phase
+from jaxshoot.core.dynamics.start import GeodesicStart, advanced, velocity_at
+from jaxshoot.core.dynamics.trajectory import Times, phases_at
+from jaxshoot.core.dynamics.transport import transported
+from jaxshoot.core.pair import shared
+from jaxshoot.errors import warn
+from jaxshoot.prepare import checks
+
+# Points ride the flow in groups of one of these sizes, so that a new number of points needs no new
+# program. The largest also bounds the memory of a warp.
+GROUP_SIZES = (64, 512, 4096)
+# `unwarp` warns if landmarks come back further off than so many step errors, or some ten tol.
+UNDONE = 5000
+
+AtTimes = Float[Array, "T M d"]
+
+
+def positions(start: GeodesicStart, t: Any) -> Array:
+    times = checks.as_times(t, start.source.dtype)
+    q, xp = phases_at(start, start.phase(), times.ravel()).q, _namespace(start, times)
+    moved = q[:, xp.asarray(start.leaders)] + xp.asarray(start.centre)[None, None]
+    return _finished(start, times, moved, _present(start.source))
+
+
+def momenta(start: GeodesicStart, t: Any) -> Array:
+    times = checks.as_times(t, start.source.dtype)
+    p = phases_at(start, start.phase(), times.ravel()).p
+    return _finished(start, times, shared(p.swapaxes(0, 1), start.leaders).swapaxes(0, 1), True)
+
+
+def warp(start: GeodesicStart, points: Any, t: Any) -> Array:
+    times = checks.as_times(t, start.source.dtype)
+
+    def forward(group: Points) -> AtTimes:
+        moved: Any = phases_at(start, start.phase()._replace(points=group), times.ravel()).points
+        return moved + _namespace(moved).asarray(start.centre)[None, None]
+
+    return _on_points(start, points, times, forward)
+
+
+def unwarp(start: GeodesicStart, points: Any, t: Any) -> Array:
+    times, first, errors = checks.as_times(t, start.source.dtype), start.phase(), []
+
+    def back(group: Points, time: Array) -> Points:
+        # The flow back magnifies errors, so it starts from the end of a step, and not between two.
+        then = take(phases_at(start, first, time[None]), 0)._replace(points=group)
+        end: Any = advanced(start, then, _namespace(time).asarray(-time), None)
+        if (xp := _namespace(end)) is np:
+            errors.append(np.abs(np.asarray(end.q) - first.q).max())
+        return xp.asarray(end.points) + xp.asarray(start.centre)[None]
+
+    result = _on_points(start, points, times, lambda group: _for_each(back, group, times.ravel()))
+    if errors and (error := np.max(errors)) > UNDONE * float(start.accuracy):
+        warn(
+            f"The warp cannot be undone accurately: landmarks come back as far as {error:.2g} "
+            "from where they started, and so may points near them. Two landmarks may almost "
+            "touch. Mark one of them as missing, or use float64 or a smaller tol."
+        )
+    return result
+
+
+def velocity(start: GeodesicStart, points: Any, t: Any) -> Array:
+    times = checks.as_times(t, start.source.dtype)
+    phases = phases_at(start, start.phase(), times.ravel())
+
+    def at_phase(group: Points, now: Phase) -> Points:
+        return velocity_at(start.system, group, now.q, now.p)
+
+    return _on_points(start, points, times, lambda group: _for_each(at_phase, group, phases))
+
+
+def transport(start: GeodesicStart, momenta: Any, t: Any) -> Array:
+    dtype = start.source.dtype
+    momenta = checks.as_momenta("momenta", momenta, start.source).astype(dtype)
+    arguments = start, momenta, checks.as_times(t, dtype)
+    result, intact = transported(*arguments, is_traced(arguments))
+    if not is_traced(intact) and not intact:
+        warn(
+            "The transport broke down, so the result is NaN. Landmarks may have collided, or the "
+            "kernel is too wide and smooth for their spacing: try a time nearer to 0, or a "
+            "narrower kernel."
+        )
+    return result
+
+
+def _on_points(
+    start: GeodesicStart, points: Any, times: Times, action: Callable[[Points], AtTimes]
+) -> Array:
+    """For points of any shape. Rows of NaN stay NaN, and disturb no other."""
+    points, dtype = checks.as_points(points, len(start.centre)), start.source.dtype
+    xp = _namespace(start, points, times)
+    centre = xp.broadcast_to(xp.asarray(start.centre), points.shape)
+    centred = points.astype(np.float64 if xp is np else dtype) - centre
+    rows = xp.where(_present(points), centred, 0).astype(dtype).reshape(-1, points.shape[-1])
+    moved = xp.zeros((len(rows), times.size, rows.shape[1]), dtype)
+    if moved.size:
+        sizes = (*GROUP_SIZES, len(start.source))
+        size = max(size for size in sizes if size <= max(2 * len(rows), GROUP_SIZES[0]))
+        moved = map_chunks(lambda group: action(group).swapaxes(0, 1), rows, size=size, xp=xp)
+    moved = moved.swapaxes(0, 1).reshape(times.size, *points.shape)
+    return _finished(start, times, moved, _present(points))
+
+
+def _for_each(function: Callable[[Points, Any], Points], group: Points, stack: Any) -> AtTimes:
+    if will_be_traced(group, stack):
+        return jax.lax.map(lambda one: function(group, one), stack)
+    count = len(jax.tree.leaves(stack)[0])
+    return np.stack([function(group, take(stack, (k, ...))) for k in range(count)])  # type: ignore[return-value]
+
+
+def _finished(start: GeodesicStart, times: Times, results: Any, present: Any) -> Array:
+    """With the shape of `times` in front, and NaN in the rows that are not present."""
+    xp = _namespace(results, present)
+    if xp is np and not np.isfinite(results).all():
+        warn(
+            "The flow broke down, so the result is NaN. Landmarks may have collided, or "
+            "the momenta are too large: try a time nearer to 0." + start.method.advice()
+        )
+    results = xp.where(xp.broadcast_to(present, results.shape), results, np.nan)
+    return jax.device_put(results.reshape(times.shape + results.shape[1:]))
+
+
+def _present(points: Any) -> Any:
+    return ~_namespace(points).isnan(points).all(axis=-1, keepdims=True)
+
+
+def _namespace(*arrays: Any) -> Any:
+    return jnp if will_be_traced(arrays) else np
