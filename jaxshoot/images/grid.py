@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxshoot.errors import InputError
+from jaxshoot.images.flattening import can_flatten, flattened
 from jaxshoot.io.images.image import (
     MOST_COLOURS,
     Affine,
@@ -89,6 +90,10 @@ def as_image(name: str, given: Any, dim: int) -> Image:
         if array.ndim == 3:
             last = "channels" if dim == 2 else "columns"
             remedy += f" If its last axis holds {last}, give Image(array, np.eye({dim + 1}))."
+    elif dim == 2 and can_flatten(given):
+        given = flattened(given)
+    elif dim == 2 and given._description.format == "TIFF":
+        remedy += " If its slices are time points, make them frames in ImageJ's Image > Properties."
     if dim_of(given) != dim:
         raise InputError(
             f"The landmarks are {dim}-D, but {name} is {dim_of(given)}-D, with shape "

@@ -85,6 +85,8 @@ def _remedies(side: Side, others: list[Side]) -> Iterator[str]:
         if _fit(grid_of(its_image, space), points) and _fit(grid, its_points):
             yield "Each side's landmarks would fit the other's image: swap the two images."
     voxels = Grid(grid.shape, np.eye(dim)[::-1], np.zeros(dim))
+    if image._description.grid.calibration and _fit(voxels, points):
+        yield "They would fit as pixels: read the image with calibrated=False (--pixels)."
     if _fit(voxels, points) and (np.ptp(points, axis=0) / grid.shape[::-1]).max() > LEAST_SPAN:
         yield f"They would fit as indices of voxels. Apply the image's affine to them, {again}"
     if _fit(grid, points[:, [1, 0, 2][:dim]]):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxshoot._utils.progress import progress_bar
 from jaxshoot.images.grid import Box, Grid, Places, boxes, whole
 from jaxshoot.images.refinement import Lattice, Pixels, refined
 from jaxshoot.images.sampling import Interpolation, sample
@@ -83,10 +84,7 @@ def _by_box(
     allowed: Float[np.ndarray, "d d"],
     progress: bool,
 ) -> Iterator[tuple[Box, Lattice]]:
-    total = int(np.prod(grid.shape))
-    from tqdm import tqdm
-
-    with tqdm(total=total, unit="pixel", unit_scale=True, disable=not progress) as bar:
+    with progress_bar(int(np.prod(grid.shape)), "pixel", bool(progress)) as bar:
         for box in boxes(whole(grid.shape), BOX):
             yield box, _in_box(function, paths, part := grid.part(box), allowed)
             bar.update(int(np.prod(part.shape)))

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from jaxshoot.errors import InputError
+
 # How each kind begins.
 KINDS = {
     "a picture": re.compile(
@@ -25,6 +27,11 @@ START_BYTES = 400
 
 def kind(start: bytes) -> str | None:
     return next((name for name, mark in KINDS.items() if mark.match(start, 0, START_BYTES)), None)
+
+
+def refuse(start: bytes) -> None:
+    if found := kind(start):
+        raise InputError(f"it is {found}, with no landmarks. Name the file that holds them.")
 
 
 def kind_of_file(path: Path) -> str | None:

@@ -3,6 +3,7 @@
 `parse` may return None, to leave a file to the next format that recognises it.
 """
 
+from collections.abc import Iterator
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -44,6 +45,9 @@ FORMATS = (
     Format("formats.stereomorph", "lines"),
     Format("formats.mni_tags", "lines", ".tag", ("landmark_names",), name="mni"),
     Format("formats.deeplabcut", "lines"),
+    Format("formats.transformix", "lines"),
+    Format("formats.checkpoint", "lines"),
+    Format("formats.georeferencer", "lines"),
     Format("formats.bigwarp", "lines", None, ("landmark_names",), name="bigwarp"),
     Format("formats.morphologika", "lines"),
     Format("formats.nts", "lines"),
@@ -53,8 +57,9 @@ FORMATS = (
     Format("formats.markups", "text", ".json", NAMES, name="mrk.json"),
     Format("formats.picked_points", "text"),
     Format("formats.workbook", "bytes"),
-    Format("formats.npz", "bytes", ".npz", (*NAMES, "labels", "faces")),
+    Format("formats.npz", "bytes", ".npz", (*NAMES, "labels", "faces", "curves")),
     Format("formats.npy", "bytes", ".npy"),
+    Format("formats.r_data", "bytes"),
     Format("formats.amira", "bytes"),
     Format("meshes.ply", "bytes", ".ply", ("faces",)),
     Format("meshes.vtk", "bytes", ".vtk", ("faces",)),
@@ -70,19 +75,28 @@ BY_NAME |= {format.name: format for format in FORMATS if format.name}
 def parse(data: bytes, request: Request) -> Parsed:
     if not data:
         raise InputError("it is empty, with no rows of numbers. Check that it was saved.")
-    if kind := bystanders.kind(data):
-        raise InputError(f"it is {kind}, with no landmarks. Name the file that holds them.")
+    bystanders.refuse(data)
     if text.needs_recoding(data):
-        data = text.decode(data, request).encode()  # a mesh may be text too
+        data = text.decode(data).encode()  # a mesh may be text too
     if found := _parsed("bytes", data, data, request):
         return found
-    content = text.decode(data, request)
+    content = text.decode(data)
     return _parsed("text", content, content, request) or parse_lines(text.lines(content), request)
 
 
 def parse_lines(lines: list[str], request: Request) -> Parsed:
-    head = list(islice(filter(str.strip, lines), HEAD_LINES))
-    return _parsed("lines", head, lines, request) or table.parse(lines, request)
+    return _parsed("lines", _head(lines), lines, request) or table.parse(lines, request)
+
+
+def table_lines(data: bytes) -> list[str]:
+    """The lines of a workbook's first sheet, or of text, unless another format claims them."""
+    if (workbook := import_module("jaxshoot.io.formats.workbook")).recognises(data):
+        lines = workbook.first_sheet(data).lines
+    elif any(_claiming("bytes", data)) or any(_claiming("text", content := text.decode(data))):
+        return []
+    else:
+        lines = text.lines(content)
+    return lines if next(_claiming("lines", _head(lines)), table) is table else []
 
 
 def writer(path: Path, name: str | None = None) -> Format:
@@ -99,7 +113,15 @@ def writer(path: Path, name: str | None = None) -> Format:
     return BY_NAME[key]
 
 
-def _parsed(form: str, shown: Any, content: Any, request: Request) -> Parsed | None:
+def _head(lines: list[str]) -> list[str]:
+    return list(islice(filter(str.strip, lines), HEAD_LINES))
+
+
+def _claiming(form: str, shown: Any) -> Iterator[Any]:
     modules = (format.module for format in FORMATS if format.reads == form)
-    results = (module.parse(content, request) for module in modules if module.recognises(shown))
+    return (module for module in modules if module.recognises(shown))
+
+
+def _parsed(form: str, shown: Any, content: Any, request: Request) -> Parsed | None:
+    results = (module.parse(content, request) for module in _claiming(form, shown))
     return next(filter(None, results), None)

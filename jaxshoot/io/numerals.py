@@ -8,8 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from jaxshoot._utils.wording import quoted
-from jaxshoot.errors import InputError
-from jaxshoot.io.request import Request
+from jaxshoot.errors import InputError, doubt
 
 MISSING = {"", "na", "nan", "-nan", "+nan", "n/a", "#n/a", "<na>", "null", "none"}
 # A number whose thousands separator cannot be a decimal mark.
@@ -50,11 +49,11 @@ def count(word: str, place: str) -> int:
     return int(word)
 
 
-def coordinates(words: Sequence[str], place: Callable[[int], str], request: Request) -> np.ndarray:
+def coordinates(words: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
     """The words as numbers, with NaN for the missing. `place(i)` says where word i stands."""
     joined = "".join(words)
     if ("," in joined and "." in joined) or any(mark in joined for mark in " '’"):
-        words = _without_separators(words)
+        words = without_separators(words)
         joined = "".join(words)
     plain = [word.replace(",", ".") for word in words] if "," in joined else words
     values = _floats(plain) if "_" not in joined else None
@@ -67,17 +66,18 @@ def coordinates(words: Sequence[str], place: Callable[[int], str], request: Requ
     if "," in joined and "." in joined:
         _refuse_mixed_marks(words, place)
     elif "," in joined or "." in joined:
-        _doubt_thousands(words, values, place, request)
+        _doubt_thousands(words, values, place)
     return values
 
 
 def value(word: str) -> float:
-    """One plain number, or NaN if the word is not one."""
+    """One number, or NaN if the word is not one."""
+    word = without_separators([word])[0] if SEPARATED.fullmatch(word) else word
     values = _floats([word.replace(",", ".")]) if "_" not in word else None
     return math.nan if values is None else float(values[0])
 
 
-def _without_separators(words: Sequence[str]) -> list[str]:
+def without_separators(words: Sequence[str]) -> list[str]:
     """One number such as 1,234.5 shows that the comma separates thousands, in 1,234 too."""
     found = [SEPARATED.fullmatch(word) for word in words]
     marks = {mark for match in found if match for mark in _marks(match)}
@@ -117,9 +117,7 @@ def _refuse_mixed_marks(words: Sequence[str], place: Callable[[int], str]) -> No
             )
 
 
-def _doubt_thousands(
-    words: Sequence[str], values: np.ndarray, place: Callable[[int], str], request: Request
-) -> None:
+def _doubt_thousands(words: Sequence[str], values: np.ndarray, place: Callable[[int], str]) -> None:
     """Pixel coordinates such as 987 and 1,234 show themselves by the gap between the two kinds."""
     marked = []
     for index, word in enumerate(words):
@@ -129,7 +127,7 @@ def _doubt_thousands(
             marked.append(index)
     largest = np.nanmax(np.abs(values))
     if 10 * np.abs(values[marked]).max() < largest < 1000:
-        request.warn(
+        doubt(
             f"{place(marked[0])} has {words[marked[0]]!r}, which was read as {values[marked[0]]}. "
             "If that mark separates thousands, save the numbers without it."
         )

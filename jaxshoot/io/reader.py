@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from jaxshoot._utils.wording import option, specimen
-from jaxshoot.errors import InputError, heard_warnings, warn
-from jaxshoot.io import catalogue, folders, limits, rows, spaces
+from jaxshoot.errors import InputError, collected_warnings, doubt, warn
+from jaxshoot.io import catalogue, curves, folders, limits, rows, spaces
 from jaxshoot.io.formats import npy, npz
 from jaxshoot.io.request import Parsed, Request
 from jaxshoot.io.tables import table
@@ -32,6 +33,7 @@ def read(
     space: str = "RAS",
     layout: str | None = None,
     sheet: str | int | None = None,
+    curves: int | None = None,
 ) -> Landmarks:
     """Read landmarks, or a mesh. The file's content decides its format.
 
@@ -46,7 +48,9 @@ def read(
             read into.
         layout: what a table holds: "one" shape, a specimen in each row ("wide"), a "pair" of
             shapes side by side, or specimens in "blocks" of rows.
-        sheet: the sheet of a workbook, by its name or its number from 1.
+        sheet: the sheet of a workbook, or the object in an R file, by name or number from 1.
+        curves: resample each curve that the file states to so many evenly spaced points, with
+            both its ends. 0 keeps the fixed landmarks alone.
 
     Returns:
         The specimens, with their names. `points` is (S, N, d), also for one specimen.
@@ -59,18 +63,33 @@ def read(
         >>> js.read("shapes.tps")
         Landmarks(points (2, 64, 2), names: 'o', 'heart')
     """
-    options = {"dim": dim, "columns": columns, "missing": missing, "layout": layout, "sheet": sheet}
-    with heard_warnings() as doubts:
-        landmarks = folders.joined(_files(path, space=space, **options))
+    request = Request(dim, columns, missing, str(space).upper(), layout, sheet, curves)
+    with collected_warnings(Warning, pass_on=True) as doubts:
+        parts = _files(path, request)
+        # The specimens of several files are named after them, and those of one are not.
+        is_file = isinstance(path, str | os.PathLike) and os.path.isfile(path)  # noqa: PTH113
+        with naming(cast(PathLike, path)) if is_file else nullcontext():
+            landmarks = folders.joined(parts)
     return with_doubts(landmarks, doubts)
 
 
-def read_each(path: PathLike | Iterable[PathLike], **options: Any) -> list[Landmarks]:
+def read_each(
+    path: PathLike | Iterable[PathLike],
+    *,
+    dim: int | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    missing: float | None = None,
+    space: str = "RAS",
+    layout: str | None = None,
+    sheet: str | int | None = None,
+    curves: int | None = None,
+) -> list[Landmarks]:
     """Read specimens that may differ in their numbers of landmarks.
 
     Args:
         path: a file, a folder, or a list of files.
-        **options: those of `read`.
+        dim: as in `read`, and so are `columns`, `missing`, `space`, `layout`, `sheet` and
+            `curves`.
 
     Returns:
         One `Landmarks` for each specimen. `match_batch` and `distance_matrix` take the list.
@@ -81,8 +100,9 @@ def read_each(path: PathLike | Iterable[PathLike], **options: Any) -> list[Landm
         >>> [one.points.shape for one in js.read_each(["a.csv", "b.csv"])]
         [(1, 10, 2), (1, 20, 2)]
     """
-    with heard_warnings() as doubts:
-        parts = _files(path, may_differ=True, **options)
+    request = Request(dim, columns, missing, str(space).upper(), layout, sheet, curves)
+    with collected_warnings(Warning, pass_on=True) as doubts:
+        parts = _files(path, replace(request, may_differ=True))
     parts[0] = with_doubts(parts[0], doubts)
     return [part[index] for part in parts for index in range(len(part))]
 
@@ -91,29 +111,36 @@ def from_table(frame: Any) -> Landmarks:
     """A pandas DataFrame, read by the rules for a CSV file."""
     has_names = any(frame.index.names) or frame.index.dtype.kind not in "iu"
     content, request = frame.to_csv(index=has_names, sep="\t"), Request()
-    with naming("the table"):
-        (landmarks,) = _checked(table.parse(content.splitlines(), request), "the table", request)
+    with reading("the table"):
+        (landmarks,) = _checked(table.parse(content.splitlines(), request), request)
     return landmarks
 
 
-def _files(path: PathLike | Iterable[PathLike], **options: Any) -> list[Landmarks]:
+def _files(path: PathLike | Iterable[PathLike], request: Request) -> list[Landmarks]:
     if not isinstance(path, str | os.PathLike):
         paths = [Path(each) for each in path]
         if not paths:
             raise InputError("The list of files is empty. Check the folder and the pattern.")
+        parts = folders.named_by_file(paths, [_file(each, request) for each in paths])
     elif os.path.isdir(path):  # noqa: PTH112 (a name that is too long is reported below)
         with naming(path):
             paths = folders.files_in(Path(path))
+        files = folders.without_tables(paths, partial(_file, request=request), request.may_differ)
+        parts = folders.named_by_file(list(files), list(files.values()))
     else:
-        return _file(Path(path), **options)
-    return folders.named_by_file(paths, [_file(each, **options) for each in paths])
+        parts = _file(Path(path), request)
+    if request.curves and not any(part.curves for part in parts):
+        doubt(
+            f"{parts[0].names[0]} states no curves, so {option('curves', request.curves)} changed "
+            "nothing. To resample a whole outline, use resample in Python."
+        )
+    return parts
 
 
-def _file(path: Path, space: str = "RAS", **options: Any) -> list[Landmarks]:
+def _file(path: Path, request: Request) -> list[Landmarks]:
     """One collection, or several specimens that differ in length."""
-    request = Request(space=str(space).upper(), **options)
-    with naming(path):
-        parts = _checked(catalogue.parse(contents(path), request), path, request)
+    with reading(path):
+        parts = _checked(catalogue.parse(contents(path), request), request)
     if len(parts) == len(parts[0]) == 1 and type(parts[0].names[0]) is DefaultName:
         parts = [replace(parts[0], names=(DefaultName(path.stem.removesuffix(".mrk")),))]
     spaces.doubt(path, parts[0].space, request.space)
@@ -122,14 +149,22 @@ def _file(path: Path, space: str = "RAS", **options: Any) -> list[Landmarks]:
     return [replace(part, space=part.space or asked) for part in parts]
 
 
-def _checked(parsed: Parsed, origin: PathLike, request: Request) -> list[Landmarks]:
+def _checked(parsed: Parsed, request: Request) -> list[Landmarks]:
     parts = []
     for part in parsed if isinstance(parsed, list) else [parsed]:
         points = _with_whole_rows(_in_dimension(part.points, request.dim), part.names, request)
-        parts.append(replace(part, points=points))
-    for message in request.warnings:
-        warn(f"{origin}: {message}", UserWarning)
+        part = replace(part, points=points)
+        parts.append(part if request.curves is None else curves.resampled(part, request.curves))
     return parts
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Put the file's name in front of its warnings too. They come once each, if it can be read."""
+    with naming(path), collected_warnings(UserWarning) as doubts:
+        yield
+    for each in dict.fromkeys(doubts):
+        warn(f"{path}: {each}", each.kind)
 
 
 @contextmanager
@@ -140,7 +175,7 @@ def naming(path: PathLike) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
+        raise InputError(f"Cannot read {path}: {error._cause}", _remedy=error._remedy) from None
 
 
 def contents(path: Path) -> bytes:
@@ -178,15 +213,15 @@ def _with_whole_rows(points: np.ndarray, names: Sequence[str], request: Request)
     elif points.shape[2] > 1:
         for marker in USUAL_MARKERS:
             if (points[..., 0] == marker).any() and (at := (points == marker).all(axis=2)).any():
-                request.warn(
+                doubt(
                     f"{first(at)} is {marker} in every coordinate. If that means missing, give "
                     f"{option('missing', marker)}."
                 )
     gaps = np.isnan(points)
-    if gaps.any() and (partial := gaps.any(axis=2) & ~gaps.all(axis=2)).any():
-        request.warn(
-            f"{partial.sum()} landmark(s) lack only some coordinates, and were read as missing. "
-            f"The first is {first(partial)}."
+    if gaps.any() and (partly := gaps.any(axis=2) & ~gaps.all(axis=2)).any():
+        doubt(
+            f"{partly.sum()} landmark(s) lack only some coordinates, and were read as missing. "
+            f"The first is {first(partly)}."
         )
-        points = np.where(partial[..., None], np.nan, points)
+        points = np.where(partly[..., None], np.nan, points)
     return points

@@ -8,7 +8,6 @@ import numpy as np
 from jaxshoot._utils.wording import quoted
 from jaxshoot.errors import InputError
 from jaxshoot.io import limits, numerals
-from jaxshoot.io.request import Request
 
 # What a spreadsheet leaves around a line that it has saved.
 PADDING = ' \t\f\v,;"'
@@ -53,7 +52,7 @@ class Rows:
         limits.require_count(len(self.words), limits.MAX_CELLS, "numbers")
 
     def points(
-        self, request: Request, dim: int | None = None, owner: Callable[[int], str] | None = None
+        self, dim: int | None = None, owner: Callable[[int], str] | None = None
     ) -> np.ndarray:
         """(rows, d). `owner(i)` names the specimen of row i."""
 
@@ -76,7 +75,7 @@ class Rows:
                 f"{place(self.joined_by_comma)} has one number with a decimal comma, where "
                 f"{width} should be. Restore the rest of the line."
             )
-        values = numerals.coordinates(self.words, lambda word: place(word // width), request)
+        values = numerals.coordinates(self.words, lambda word: place(word // width))
         return values.reshape(-1, width)
 
 

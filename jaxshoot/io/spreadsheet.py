@@ -26,7 +26,7 @@ def from_text(cell: str) -> str:
 def write_rows(path: Path, rows: Iterable[Iterable[Any]]) -> None:
     """Strings are written as text, numbers with every digit, and NaN as an empty cell."""
     with replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", newline="")
+        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
         try:
             csv.writer(text).writerows(
                 [as_text(x) if isinstance(x, str) else x if x == x else "" for x in row]

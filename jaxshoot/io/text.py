@@ -6,9 +6,8 @@ import unicodedata
 from collections import Counter
 
 from jaxshoot._utils.wording import quoted
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import limits
-from jaxshoot.io.request import Request
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 MARKS = (
@@ -40,9 +39,9 @@ def needs_recoding(data: bytes) -> bool:
     return has_mark or is_wide or (b"\r" in start and b"\n" not in start and b"\0" not in start)
 
 
-def decode(data: bytes, request: Request) -> str:
+def decode(data: bytes) -> str:
     """The text, from any usual encoding, with LF for every line end."""
-    text = _decode(data, request).replace("\r\r\n", "\n").replace("\r\n", "\n")
+    text = _decode(data).replace("\r\r\n", "\n").replace("\r\n", "\n")
     text = _without_stray_returns(text).replace("\r", "\n")
     if found := [text.find(character) for character in BINARY if character in text]:
         line = text.count("\n", 0, min(found)) + 1
@@ -52,7 +51,7 @@ def decode(data: bytes, request: Request) -> str:
         )
     text = text.rstrip("\x1a")
     if stray := STRAY.search(text):
-        _doubt(text, stray.start(), request)
+        _doubt(text, stray.start())
     return text
 
 
@@ -64,7 +63,7 @@ def lines(text: str) -> list[str]:
     return text.split("\n")
 
 
-def _decode(data: bytes, request: Request) -> str:
+def _decode(data: bytes) -> str:
     for marks, encoding in MARKS:
         if data.startswith(marks):
             return data.decode(encoding, errors="replace")
@@ -78,9 +77,9 @@ def _decode(data: bytes, request: Request) -> str:
     # Digits are the same in every code page, so a wrong guess cannot change a number.
     text = data.decode("cp1252", errors="replace")
     if letters or NOT_WESTERN.search(data):
-        request.warn("its encoding is not known, so names may be garbled. Save it as UTF-8.")
+        doubt("its encoding is not known, so names may be garbled. Save it as UTF-8.")
     elif odd := UNLIKELY.search(text) or _misspelt(text):
-        _doubt(text, odd.start(), request)
+        _doubt(text, odd.start())
     return text
 
 
@@ -103,11 +102,11 @@ def _misspelt(text: str) -> re.Match[str] | None:
     return None
 
 
-def _doubt(text: str, at: int, request: Request) -> None:
+def _doubt(text: str, at: int) -> None:
     above, _, before = text[:at].rpartition("\n")
     line = above.count("\n") + 1 + (len(before) < at)
     near = before[-15:] + text[at : at + 15].partition("\n")[0]
-    request.warn(
+    doubt(
         f"line {line} seems to have a stray byte, in {quoted(near)}, so a name may be garbled. "
         "Check it, and save the file as UTF-8."
     )

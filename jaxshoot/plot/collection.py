@@ -23,6 +23,7 @@ MARKERS = "os^Dv"
 LISTED_GROUPS, LEGEND_ROWS, LONGEST_NAME = 40, 20, 40
 # More hulls would hide the points, and more names would make a tree too tall for a slide.
 OUTLINED_GROUPS, NAMED_LEAVES, MOST_NAMED_LEAVES = 8, 60, 400
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 Groups = Sequence[Any] | None
 SCATTER_SIZE = (7.6, 5.4)
@@ -169,8 +170,9 @@ def scatter(ax: Any, points: np.ndarray, groups: list[str], hulls: bool = False)
 
 
 def short(name: Any) -> str:
-    """A name with dollar signs is not a formula."""
-    text = str(name) if len(str(name)) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…"
+    """A name with dollar signs is not a formula, and SVG has no place for a control character."""
+    text = UNPRINTABLE.sub(" ", str(name))
+    text = text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 1]}…"
     return text.replace("$", r"\$")
 
 

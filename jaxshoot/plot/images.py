@@ -108,9 +108,10 @@ def jacobian(
     """
     warp = _warp_of(match, t, space).unaligned()
     image = as_image("like", like, warp.dim)
+    picture = picture_of(image, warp.spaces[1], IN_A_PLOT // 2)
     warp.check_images(None, image)
     plane = plane_of(grid_of(image, warp.spaces[1]), warp.paths[-1], axis, index, IN_A_PLOT // 2)
-    growth, picture = _growth(warp, plane), picture_of(image, warp.spaces[1], IN_A_PLOT // 2)
+    growth = _growth(warp, plane)
     colours = deformation.colour_scale(growth)
     shade = 1 - 0.45 * _ink(picture, picture.on(plane))
     plane.draw(on := canvas.axes(ax, 2), colours.to_rgba(growth)[..., :3] * shade[..., None])
@@ -182,9 +183,9 @@ def _scene(
     longest: int,
 ) -> tuple[Plane, Picture, Picture]:
     images = as_image("source", source, warp.dim), as_image("target", target, warp.dim)
-    warp.check_images(*images)
     plane = plane_of(grid_of(images[1], warp.spaces[1]), warp.paths[-1], axis, index, longest)
     first, second = (picture_of(*side, longest) for side in zip(images, warp.spaces, strict=True))
+    warp.check_images(*images)
     return plane, first, second
 
 

@@ -7,7 +7,8 @@ from jaxtyping import Float
 
 from jaxshoot._utils.annotations import Shape
 from jaxshoot.analysis.components import PCA
-from jaxshoot.errors import held_warnings
+from jaxshoot.errors import collected_warnings
+from jaxshoot.matching import following
 from jaxshoot.matching.geodesic import Geodesic
 
 # The cells along the longest side of a grid, and the straight pieces in the side of a cell.
@@ -57,8 +58,9 @@ def frame(geodesic: Geodesic, t: float, seen: list[View]) -> Frame:
     accuracy = ACCURACY * np.nanmax(np.abs(start.source))
     start = start._replace(accuracy=np.maximum(start.accuracy, accuracy).astype(start.source.dtype))
     nodes = [view.sheet.reshape(-1, view.sheet.shape[-1]) for view in seen]
-    with held_warnings():
-        shape, warped = np.asarray(start.positions(t)), np.asarray(start.warp(np.vstack(nodes), t))
+    with collected_warnings():
+        shape = np.asarray(following.positions(start, t))
+        warped = np.asarray(following.warp(start, np.vstack(nodes), t))
     parts = np.split(warped, np.cumsum([len(each) for each in nodes])[:-1])
     return Frame(shape, [x.reshape(view.sheet.shape) for x, view in zip(parts, seen, strict=True)])
 

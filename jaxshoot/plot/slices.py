@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from jaxshoot.errors import InputError
 from jaxshoot.images.grid import Grid, Places, grid_of
 from jaxshoot.images.pullback import PointMap, pulled_back
+from jaxshoot.io.images.guards import require_memory
 from jaxshoot.io.images.image import Image, with_channels
+from jaxshoot.io.images.look import shown
 
 Axis = Literal["x", "y", "z"]
 Colours = Float[np.ndarray, "rows columns 3"]
@@ -97,8 +99,12 @@ class Picture(NamedTuple):
 
 
 def picture_of(image: Image, space: str, longest: int) -> Picture:
-    """In colour if it has three or four channels, and else by its first."""
+    """In colour if it has three or four channels, and else by its first. Time stands at 0."""
     array, grid = with_channels(image), grid_of(image, space)
+    array = array[..., : array.shape[-1] // image._description.frames]
+    if len(grid.shape) == 2:  # all of whose pixels are averaged
+        require_memory("A picture", grid.shape, array[0, 0].nbytes, "Crop it or shrink it first.")
+    array = shown(array, image._description)
     array = array[..., : 3 if array.shape[-1] in (3, 4) else 1]
     some = array[tuple(slice(None, None, -(-size // WINDOW_SAMPLES)) for size in grid.shape)]
     some = np.nan_to_num(some.astype(float), posinf=0, neginf=0)

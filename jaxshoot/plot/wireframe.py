@@ -14,7 +14,6 @@ from scipy.spatial.distance import pdist
 from jaxshoot._utils.annotations import Shape
 from jaxshoot.errors import InputError
 from jaxshoot.io import reader, rows, text, wireframe
-from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks, as_wireframe
 
 Pairs = Int[np.ndarray, "L 2"]
@@ -96,8 +95,8 @@ def _given(lines: Any, count: int) -> Pairs:
         raise InputError(
             f"There is no file {lines}. lines must be 'open', 'closed', 'none' or a file of pairs."
         )
-    with reader.naming(Path(lines)):
-        filled = list(rows.filled(text.lines(text.decode(reader.contents(Path(lines)), Request()))))
+    with reader.reading(Path(lines)):
+        filled = list(rows.filled(text.lines(text.decode(reader.contents(Path(lines))))))
         has_header = bool(filled) and filled[0][1].strip('"')[:1].isalpha()
         pairs, fault = wireframe.parse(filled[has_header:], count)
         if fault:

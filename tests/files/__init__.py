@@ -6,6 +6,7 @@ import numpy as np
 
 FOLDER = Path(__file__).parent
 CASES = FOLDER / "cases"
+STUDIES = FOLDER / "studies"
 NAMES = ("ada", "bo", "Zoë")
 LANDMARKS = ("nasion", "bregma", "lambda", "inion")
 SPECIES = ("wolf", "fox", "wolf")

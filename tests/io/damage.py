@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 
 from jaxshoot import InputError, read, read_each, write
-from tests.files import CASES, FACES, FOLDER, SKULLS
+from tests.files import CASES, FACES, FOLDER, SKULLS, STUDIES
 
 SPLINTERS = [
     b"",
@@ -57,6 +57,9 @@ def samples(folder):
         write(folder / f"binary{suffix}", SKULLS[0], names=["a"], labels={"b": ["c"]}, faces=FACES)
     paths = [*FOLDER.glob("skull*"), FOLDER / "past.dat", FOLDER / "stereomorph.txt"]
     paths += [path for path in CASES.glob("[!.]*") if path.name != "answers.json"]
+    paths += [STUDIES / name for name in ("checkpoint.ckpt", "georeferencer.points")]
+    paths += [*STUDIES.glob("[mnst]*.csv"), STUDIES / "transformix-output.txt"]
+    paths += [FOLDER / "r" / name for name in ("array-plain-v2.rds", "array.rds")]
     return {path.name: path.read_bytes() for path in sorted([*paths, *folder.glob("binary.*")])}
 
 

@@ -95,7 +95,7 @@ AREA = [210, 188, 240, 199]
         case(table(" \tArea\tMean\tXM\tYM", range(1, 5), AREA, AREA, FLAT[0], mark="\t")),
         case(table(" ,XM,YM,BX,BY,Width,Height", range(1, 5), *FLAT)),
         case(table(" ,X,Y,XM,YM,FeretX,FeretY", range(1, 5), *FLAT)),
-        case(table("label,area,centroid-0,centroid-1", range(1, 5), AREA, FLAT[0])),
+        case(table("label,area,coord-0,coord-1", range(1, 5), AREA, FLAT[0])),
         case(table("cx,cy,radius", FLAT[0], AREA)),
         case(table("u v likelihood", FLAT[0], AREA, mark=" ")),
         case(table("east,north,Centroid size (mm)", FLAT[0], AREA)),

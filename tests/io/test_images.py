@@ -126,8 +126,10 @@ def test_tiffs_of_other_programs(tmp_path):
         for page in array[:, 0]:
             file.write(page)
     assert_array_equal(js.read_image(path).array, array[:, 0])
-    tifffile.imwrite(path, noise((2, 5, 9, 8)), imagej=True, metadata={"axes": "TZYX"})
-    with pytest.raises(js.InputError, match="one time point"):
+    tifffile.imwrite(path, array, imagej=True, metadata={"axes": "TZYX"})
+    assert_array_equal(js.read_image(path).array, np.moveaxis(array, 0, -1))
+    tifffile.imwrite(path, array, photometric="minisblack")
+    with pytest.raises(js.InputError, match="axes QQYX"):
         js.read_image(path)
 
 

@@ -16,6 +16,7 @@ TAG, AMIRA, PP, FIJI, DLC, BIGWARP, GROUPS, FCSV = (
         "stray-return.fcsv",
     )
 )
+CHECKPOINT, MOVED = (text(f"studies/{n}") for n in ("checkpoint.ckpt", "transformix-output.txt"))
 STEREO = text("stereomorph.txt")
 PAIR = read(CASES / "two-volumes.tag").points
 ANIMALS = """scorer,,,me,me,me,me,me,me,me,me
@@ -54,6 +55,10 @@ def binary_amira(order, name):
             [[[1, 2, 3]]],
         ),
         (ANIMALS, TWO),
+        (
+            "Point 0 ; InputIndex = [ 1 1 1 ] ; OutputPoint = [ 1 -2e1 3 ]",
+            [[[1, -20, 3]]],
+        ),
         (TRACKS + "0,1,2,0.9,3,4,0.8\n1,5,6,0.9,,,\n", TWO),
         (TRACKS.replace("likelihood", "z") + "0,1,2,3,4,5,6\n", [[[1, 2, 3], [4, 5, 6]]]),
         ("a,TRUE,1,2,5,6\n,,,,,\nb,TRUE,3,4,Infinity,Infinity\n", TWO),
@@ -101,6 +106,13 @@ LAUGHS = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
         (DLC.replace("x,y\n", "x,q\n"), "each body part x and y"),
         (BIGWARP.replace(',"43.0"', ""), "line 2 is not a row of BigWarp"),
         (BIGWARP.replace("true", "ture", 1), "line 1 is not a row of BigWarp"),
+        (CHECKPOINT.replace("Points: 5", f"Points: {10**15}", 1), f"announces {10**15} landmarks"),
+        (CHECKPOINT.partition("[Single")[0], "cut short"),
+        (CHECKPOINT.replace("390.5", "39O.5"), "line 12 has '39O.5"),
+        (CHECKPOINT.replace("0: 0 N", "0: N"), "line 11 is no point"),
+        (MOVED[:-60], "line 6 is no whole point"),
+        (MOVED + MOVED, "line 7 has point 0, where point 6"),
+        (MOVED.replace("73.750000 ", ""), "line 2 has '378.000000' where 2"),
         (STEREO[:-40], "cut short"),
         (STEREO.replace("\t\tback\t48\t-30\n", ""), "announces 3 points"),
         (STEREO.replace("scaled type=matrix", "scaled type=array"), "several views"),
@@ -118,6 +130,11 @@ def test_broken_files(tmp_path, content, cause):
     ("content", "doubt", "shape"),
     [
         (TAG.rstrip(";\n"), "semicolon", (2, 5, 3)),
+        (
+            CHECKPOINT.replace("SinglePoints: 5", "SinglePoints: 4").replace("4: 4 0 5\n", ""),
+            "1 of its points belong to curves.*curves=0",
+            (1, 5, 3),
+        ),
         (AMIRA + "@3\n1 2 3\n", "block @3.*left out", (2, 5, 3)),
         (STEREO.replace("curves.scaled", "other"), "'curves'.*left out", (1, 3, 2)),
         (GROUPS.replace("south 1", "south 2"), "groups on line 8.*left out", (3, 5, 3)),

@@ -50,7 +50,9 @@ def wide_header(pattern):
         LONG.replace("bo,", ",").replace("\n,nasion", "\nbo,nasion"),
         with_columns(WIDE, range(14, -1, -1)),
         with_columns(WIDE, [0, 2, 5, 8, 11, 3, 6, 9, 12, 4, 7, 10, 13]),
-        *map(wide_header, ["{key}{axis}", "LM{n}.{axis}", "{axis}_{n} (mm)", "{n}{axis}"]),
+        *map(
+            wide_header, ["{axis}", "{key}{axis}", "LM{n}.{axis}", "{axis}_{n} (mm)", "{n}{axis}"]
+        ),
         with_header(WIDE, "id,species,x,y,z,x.1,y.1,z.1,x.2,y.2,z.2,x.3,y.3,z.3,age"),
         WIDE.removeprefix("id,"),
     ],
@@ -74,7 +76,6 @@ for number, name in enumerate(NAMES, 1):
         (text("skulls-bare.txt"), r"dim=3 \(--dim 3\)", {"dim": 3}),
         (SERIES, "--dim", {"dim": 3}),
         (SERIES, "--columns", {"dim": 3, "columns": "3-14"}),
-        (wide_header("{axis}"), "once each", {"dim": 3}),
         (NUMBERED, "may number specimens.*--columns", {"columns": [2, 3, 4]}),
         (with_header(LONG, "specimen,lm,x,x,h,species"), "once each", {"columns": "3,4,H"}),
     ],
@@ -101,6 +102,9 @@ def test_two_columns_may_tell_specimens_apart(tmp_path):
 
 def test_blocks_under_an_unknown_heading_are_not_joined_in_silence(tmp_path):
     content = with_header(with_columns(LONG, [0, 2, 3, 4]), "skull,x,y,z")
+    with pytest.warns(UserWarning, match="'skull' was taken to name 3 specimens.*layout='one'"):
+        assert_array_equal(read(saved(tmp_path, content)).points, SKULLS)
+    content = content.replace("1231.5", "3")
     with pytest.warns(UserWarning, match="'skull' repeats as if there were more specimens"):
         assert read(saved(tmp_path, content)).points.shape == (1, 12, 3)
 
@@ -168,6 +172,9 @@ def test_groups(tmp_path, content, column):
         ("0\n1\n0\n1\n", None, "4 row.s., for 3 specimens"),
         ("sex,kind\nf,wolf\nm,fox\n", "kind", "2 row.s. below its header"),
         ("name,kind\nada,wolf\nbob,fox\nZoë,wolf\n", None, "names specimens, but not 'bo'"),
+        ("id,kind\n207,wolf\n31,fox\n45,wolf\n", None, "names such as '207'.*in order"),
+        ("bird,kind\np,wolf\nq,fox\nr,wolf\n", None, "names such as 'p'.*'ada'"),
+        ("kind,photo\nwolf,p.jpg\nfox,q.jpg\nwolf,r.jpg\n", None, "names such as 'p.jpg'"),
         ("ada,wolf\nbo,fox\nbo,cat\nZoë,wolf\n", None, "2 different rows for 'bo'"),
         ("sex,kind\nf,wolf\nm,fox\nm,wolf\n", None, "columns are 'sex', 'kind'. Name the one"),
         ("sex,kind\nf,wolf\nm,fox\nm,wolf\n", "age", "columns are 'sex', 'kind'"),
@@ -181,8 +188,7 @@ def test_groups_that_do_not_fit(tmp_path, content, column, cause):
 @pytest.mark.parametrize(
     "content",
     [
-        "id,kind\n207,wolf\n31,fox\n45,wolf\n",
-        "id,kind\np,wolf\nq,fox\nr,wolf\n",
+        "mass,kind\n207,wolf\n31,fox\n45,wolf\n",
         "n,kind\n3,wolf\n1,fox\n2,wolf\n",
         "cat\nwolf\nfox\nwolf",
     ],
@@ -214,11 +220,11 @@ def test_numbers_that_fit_the_names_by_chance_are_not_trusted(tmp_path):
 
 
 def test_an_index_that_was_stored_as_floats_is_no_coordinate(tmp_path):
-    found = read(saved(tmp_path, "index,axis-0,axis-1\n0.0,1.5,2.5\n1.0,3.5,4.1\n2.0,5.5,7.7"))
+    found = read(saved(tmp_path, "index,PC1,PC2\n0.0,1.5,2.5\n1.0,3.5,4.1\n2.0,5.5,7.7"))
     assert found.points.tolist() == [[[1.5, 2.5], [3.5, 4.1], [5.5, 7.7]]]
     assert found.landmark_names is None
 
 
 def test_numbered_columns_out_of_order_are_a_doubt(tmp_path):
-    with pytest.warns(UserWarning, match="'axis-1', 'axis-0' were read in that order"):
-        read(saved(tmp_path, "axis-1,axis-0\n1.5,2.5\n3.5,4.1\n5.5,7.7"))
+    with pytest.warns(UserWarning, match="'PC2', 'PC1' were read in that order"):
+        read(saved(tmp_path, "PC2,PC1\n1.5,2.5\n3.5,4.1\n5.5,7.7"))

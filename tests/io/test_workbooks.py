@@ -130,3 +130,16 @@ def test_damaged_workbooks(tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             read(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    ("kind", "above", "left"), [("xlsx", 0, 1), ("xlsx", 2, 2), ("xls", 1, 3), ("ods", 0, 2)]
+)
+def test_columns_are_counted_from_a(tmp_path, kind, above, left):
+    rows = [[None] * left + row for row in rows_of("tag,u,v,w\na,7,1.5,2.5\nb,9,3.5,4.5")]
+    path = saved(tmp_path, workbook(kind, data=[[None]] * above + rows))
+    points = read(path, columns=f"{left + 3},{left + 4}").points
+    assert_array_equal(points, [[[1.5, 2.5], [3.5, 4.5]]])
+    with pytest.raises(InputError, match=rf"no column 1\. Choose from {left + 1} to {left + 4}"):
+        read(path, columns=f"1,{left + 3}")
+    assert read_groups(path, ["b", "a"], left + 2) == ("9", "7")

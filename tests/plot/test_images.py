@@ -2,14 +2,15 @@ import matplotlib
 import numpy as np
 import PIL.Image
 import pytest
+import tifffile
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import jaxshoot as js
 from jaxshoot.images.grid import grid_of
 from jaxshoot.plot import images, slices
-from tests.core.dynamics.test_imaging import exact_unwarp, scene
 from tests.images.scenes import pixels, places
+from tests.matching.test_imaging import exact_unwarp, scene
 
 matplotlib.use("agg")
 
@@ -73,3 +74,19 @@ def test_a_slice_that_does_not_exist_is_refused(options):
     match, _, moving, fixed = scene(3)
     with pytest.raises(js.InputError, match=next(iter(options))):
         js.plot.overlay(match, moving, fixed, **options)
+
+
+def test_a_picture_shows_what_its_files_values_mean(growing, tmp_path):
+    ink = np.uint8(255 * (disc(15) > 0))
+    tifffile.imwrite(tmp_path / "white.tif", ink, photometric="miniswhite")
+    frames = np.stack([~ink, ink, 0 * ink])
+    tifffile.imwrite(tmp_path / "film.tif", frames, imagej=True, metadata={"axes": "TYX"})
+    expected = drawn(js.plot.overlay, growing, ~ink, ~ink)
+    for name in ("white.tif", "film.tif"):
+        image = js.read_image(tmp_path / name)
+        np.testing.assert_array_equal(drawn(js.plot.overlay, growing, image, image), expected)
+
+
+def test_a_picture_that_no_memory_holds_is_refused(growing):
+    with pytest.raises(js.InputError, match="needs 1 TB"):
+        drawn(js.plot.overlay, growing, disc(10), np.broadcast_to(np.uint8(0), (10**6, 10**6)))

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals, rows, text
 from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks, with_origin
@@ -43,7 +43,7 @@ def parse(data: bytes, request: Request) -> Landmarks:
         order = "<" if b"little" in mark[1].lower() else ">"
         shapes = _binary(data, wanted, count, order)
     else:
-        shapes = _text(text.lines(text.decode(data, request)), wanted, count, header, request)
+        shapes = _text(text.lines(text.decode(data)), wanted, count, header, request)
     unit = UNIT.search(header)
     return with_origin(Landmarks(shapes), unit=unit[1].lower() if unit else "")
 
@@ -62,14 +62,14 @@ def _text(
             current.add(number, line)
     known = set(map(int, re.findall(r"@([0-9]{1,9})", header)))
     if extra := [section for section, found in sections.items() if found and section not in known]:
-        request.warn(f"its header does not declare the block @{extra[0]}, so that was left out.")
+        doubt(f"its header does not declare the block @{extra[0]}, so that was left out.")
     for section in wanted:
         if (size := len(sections.get(section, ()))) != count:
             raise InputError(
                 f"it announces {count} landmarks, but its block @{section} has {size} line(s). "
                 "Correct the count, or restore the lines."
             )
-    return np.stack([sections[section].points(request, 3) for section in wanted])
+    return np.stack([sections[section].points(3) for section in wanted])
 
 
 def _binary(data: bytes, wanted: list[int], count: int, order: str) -> np.ndarray:

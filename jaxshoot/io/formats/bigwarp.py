@@ -42,7 +42,7 @@ def parse(lines: list[str], request: Request) -> Landmarks | None:
             )
         is_active = row[1].lower() == "true"
         words += (w if is_active and w.lower() not in UNPLACED else "" for w in row[2:width])
-    points = numerals.coordinates(words, lambda i: f"line {body[i // (width - 2)][0]}", request)
+    points = numerals.coordinates(words, lambda i: f"line {body[i // (width - 2)][0]}")
     names = [spreadsheet.from_text(row[0]) for _, row in body]
     points = np.swapaxes(points.reshape(len(body), 2, -1), 0, 1)
     return Landmarks(points, map(DefaultName, NAMES), names if any(names) else None)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxshoot._utils.wording import listed, option, quoted
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals
 from jaxshoot.io.request import Request
 from jaxshoot.io.tables import cells
@@ -40,7 +40,7 @@ def parse(lines: list[str], request: Request) -> Landmarks:
     axes = sorted(next(iter(animals.values()))[parts[0]])
     columns = [each[part][axis] for each in animals.values() for part in parts for axis in axes]
     words = [row[column] for _, row in body for column in columns]
-    points = numerals.coordinates(words, lambda i: f"line {body[i // len(columns)][0]}", request)
+    points = numerals.coordinates(words, lambda i: f"line {body[i // len(columns)][0]}")
     frames = ["/".join(filter(None, row[: min(used)])) for _, row in body]
     points = np.reshape(points, (-1, len(parts), len(axes)))
     if len(animals) == 1:
@@ -77,7 +77,7 @@ def _alike(animals: Animals, request: Request) -> Animals:
     model = next(parts for animal, parts in animals.items() if animal != "single").keys()
     kept = {animal: parts for animal, parts in animals.items() if parts.keys() == model}
     if left := [animal for animal in animals if animal not in kept]:
-        request.warn(
+        doubt(
             f"the points of {listed(left)} were left out, since its body parts are others. For all "
             f"the points of a frame as one specimen, give {option('layout', 'wide')}."
         )

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals, rows, spaces
 from jaxshoot.io.request import Request
 from jaxshoot.io.tables import cells
@@ -51,7 +51,7 @@ def parse(lines: list[str], request: Request) -> Landmarks:
         if len(row) < needed:
             raise InputError(f"line {line} has {len(row)} cells, not {needed}. Save it again.")
     words = [row[axis] for _, row in body for axis in axes]
-    points = numerals.coordinates(words, lambda i: f"line {body[i // 3][0]}", request)
+    points = numerals.coordinates(words, lambda i: f"line {body[i // 3][0]}")
     points = points.reshape(-1, 3)
     if len(header) == STATUS:
         points[[len(row) == STATUS + 2 and row[STATUS] in UNPLACED for _, row in body]] = np.nan
@@ -60,7 +60,7 @@ def parse(lines: list[str], request: Request) -> Landmarks:
     if request.missing is not None:
         points = rows.mark_missing(points, request.missing)
     if "coordinatesystem" not in stated:
-        request.warn("it states no coordinate system, so it was taken as RAS, as Slicer takes it.")
+        doubt("it states no coordinate system, so it was taken as RAS, as Slicer takes it.")
     space = spaces.named(stated.get("coordinatesystem", "RAS"))
     points = spaces.turned(points, space, request.space)
     column = header.index("label") if "label" in header else len(header)

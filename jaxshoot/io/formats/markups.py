@@ -4,15 +4,17 @@ import json
 import math
 import re
 from dataclasses import replace
+from itertools import accumulate, chain
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
 from jaxshoot._utils import wording
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import limits, numerals, rows, spaces
-from jaxshoot.io.request import Parsed, Request
+from jaxshoot.io.curves import in_turn
+from jaxshoot.io.request import READ_EACH, Parsed, Request
 from jaxshoot.landmarks import DefaultName, Landmarks, origins, with_origin
 
 # The name by which Slicer knows the format. Nothing is fetched from it.
@@ -43,10 +45,14 @@ def parse(text: str, request: Request) -> Parsed:
         for index, (markup, name) in enumerate(zip(markups, names, strict=True))
     ]
     if (units := set(map(_unit, markups))) != {"mm"}:
-        request.warn(
+        doubt(
             f"its lengths are in {wording.listed(sorted(units))}. The numbers are kept as they "
             "are, without the unit, and 3D Slicer takes markups that state none to be in mm."
         )
+    if request.curves is not None and any(each.curves for each in lists):
+        if not all(each.curves for each in lists):
+            return _as_one(lists)
+        return lists
     sizes = [each.points.shape[1] for each in lists]
     if len(set(sizes)) > 1:
         if request.may_differ:
@@ -54,7 +60,8 @@ def parse(text: str, request: Request) -> Parsed:
         odd = next(index for index, size in enumerate(sizes) if size != sizes[0])
         raise InputError(
             f"{owners[odd]} has {sizes[odd]} points, but the first has {sizes[0]}. Save each list "
-            "of points in a file of its own; or in Python, use read_each."
+            "of points in a file of its own.",
+            _remedy=READ_EACH,
         )
     labels = _labels(markups[0])
     return replace(
@@ -64,16 +71,37 @@ def parse(text: str, request: Request) -> Parsed:
         ),
         names=tuple(each.names[0] for each in lists),
         _origins=tuple(origins(each)[0] for each in lists),
+        curves=lists[0].curves if len({each.curves for each in lists}) == 1 else (),
+    )
+
+
+def _as_one(lists: list[Landmarks]) -> Landmarks:
+    """Points and curves in one file are parts of one specimen."""
+    lists = sorted(lists, key=lambda each: bool(each.curves))
+    starts = accumulate((each.points.shape[1] for each in lists), initial=0)
+    names = [each.landmark_names or [""] * each.points.shape[1] for each in lists]
+    return replace(
+        lists[0],
+        points=np.concatenate([each.points for each in lists], axis=1),
+        landmark_names=tuple(chain(*names)) if any(map(any, names)) else None,
+        curves=tuple(
+            tuple(start + row for row in curve)
+            for start, each in zip(starts, lists, strict=False)
+            for curve in each.curves
+        ),
     )
 
 
 def _list(markup: dict[str, Any], name: str, owner: str, request: Request) -> Landmarks:
     points = _points(markup, owner, request)
     if (system := markup.get("coordinatesystem")) is None:
-        request.warn(f"{owner} states no coordinate system, so it was taken as Slicer's own, LPS.")
+        doubt(f"{owner} states no coordinate system, so it was taken as Slicer's own, LPS.")
     space, labels = spaces.named("LPS" if system is None else system), _labels(markup)
     points = spaces.turned(points, space, request.space)
-    found = Landmarks(points, [name], labels if any(labels) else None, space=request.space)
+    kind = str(markup.get("type")).lower()
+    curve = in_turn(0, [len(points)] * kind.endswith("curve"), [0] * (kind == "closedcurve"))
+    marks = labels if any(labels) else None
+    found = Landmarks(points, [name], marks, space=request.space, curves=curve)
     return with_origin(found, unit=_unit(markup), space=space)
 
 
@@ -137,7 +165,7 @@ def _points(markup: dict[str, Any], owner: str, request: Request) -> np.ndarray:
                 f"{wording.listed(STATUSES)}."
             )
         if status == "defined" and point.get("position") is not None:
-            points[index] = _position(point["position"], place, request)
+            points[index] = _position(point["position"], place)
         elif status == "defined" and "position" not in point and "positionstatus" in point:
             raise InputError(f"{place} has no position. Save it again.")
     if request.missing is not None:
@@ -145,13 +173,13 @@ def _points(markup: dict[str, Any], owner: str, request: Request) -> np.ndarray:
     return points
 
 
-def _position(position: Any, place: str, request: Request) -> Any:
+def _position(position: Any, place: str) -> Any:
     if not isinstance(position, list) or len(position) != 3:
         raise InputError(f"the position of {place} is not three numbers. Correct it.")
     if all(type(value) is float for value in position):
         return position
     words = ["?" if isinstance(v, list | dict) else str(v).strip() for v in position]
-    return numerals.coordinates(words, lambda _: place, request)
+    return numerals.coordinates(words, lambda _: place)
 
 
 def dump(landmarks: Landmarks) -> bytes:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxshoot._utils.wording import quoted
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals, rows, spaces
 from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks, with_origin
@@ -49,8 +49,8 @@ def parse(lines: list[str], request: Request) -> Landmarks:
     if not words:
         raise InputError("it has no points. Place some, and save it again.")
     if not last.endswith(";"):
-        request.warn("its points do not end in a semicolon. Check that it was saved whole.")
-    points = numerals.coordinates(words, lambda word: f"line {numbers[word // width]}", request)
+        doubt("its points do not end in a semicolon. Check that it was saved whole.")
+    points = numerals.coordinates(words, lambda word: f"line {numbers[word // width]}")
     points = points.reshape(len(numbers), -1, 3).swapaxes(0, 1)
     if request.missing is not None:
         points = rows.mark_missing(points, request.missing)

@@ -3,7 +3,7 @@
 import re
 
 from jaxshoot._utils import wording
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals, rows, wireframe
 from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks
@@ -52,14 +52,14 @@ def parse(lines: list[str], request: Request) -> Landmarks:
             "Give each specimen one line."
         )
     names = names if len(names) == specimens else [""] * specimens
-    points = found.points(request, dim, lambda i: wording.specimen(i // count, names[i // count]))
+    points = found.points(dim, lambda i: wording.specimen(i // count, names[i // count]))
     points = rows.mark_missing(points, MISSING).reshape(specimens, count, dim)
     labels = _labels(sections, specimens)
-    if groups := _groups(sections, specimens, request):
+    if groups := _groups(sections, specimens):
         labels[SPARE_GROUPS if labels else "group"] = groups
     pairs, fault = wireframe.parse(_entries(sections, "wireframe"), count)
     if fault:
-        request.warn(f"in [wireframe], {fault} Such lines are not drawn.")
+        doubt(f"in [wireframe], {fault} Such lines are not drawn.")
     joined = pairs if len(pairs) else None
     return Landmarks(points, names if all(names) else None, labels=labels, wireframe=joined)
 
@@ -106,7 +106,7 @@ def _check_marks(marks: dict[int, tuple[int, str]], total: int, count: int) -> N
             )
 
 
-def _groups(sections: Sections, specimens: int, request: Request) -> list[str]:
+def _groups(sections: Sections, specimens: int) -> list[str]:
     """[groups] has each group's name and size, in the order of the specimens."""
     entries = _entries(sections, "groups")
     words = re.split(r'[\s,;"]+', " ".join(line for _, line in entries))
@@ -123,7 +123,7 @@ def _groups(sections: Sections, specimens: int, request: Request) -> list[str]:
     if not name and sum(size for _, size in sizes) == specimens:
         return [group for group, size in sizes for _ in range(size)]
     if entries:
-        request.warn(
+        doubt(
             f"the groups on line {entries[0][0]} do not add up to its {specimens} specimens, and "
             "were left out. Give each group's name, and then its size."
         )

@@ -8,7 +8,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy_format
 
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import limits
 from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks
@@ -72,7 +72,7 @@ def as_points(values: np.ndarray | None, request: Request) -> np.ndarray:
     if is_wide and request.dim:
         return values.reshape(count, -1, request.dim)
     if count <= 3 < dim != request.dim:
-        request.warn(
+        doubt(
             f"its shape {values.shape} means {count} landmark(s) in {dim} dimensions. If it does "
             "not, save it with its axes in the order (S, N, d)."
         )

@@ -8,7 +8,7 @@ import zlib
 import numpy as np
 
 from jaxshoot._utils.wording import listed
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import limits
 from jaxshoot.io.formats import npy
 from jaxshoot.io.request import Request
@@ -40,14 +40,15 @@ def parse(data: bytes, request: Request) -> Landmarks:
         raise InputError(f"it holds the arrays {listed(arrays, 12)}. Name the landmarks 'points'.")
     points = npy.as_points(arrays[key or next(iter(tables or arrays))], request)
     specimens, count, _ = points.shape
-    space = _strings(arrays, "space", 1, request)
+    space = _strings(arrays, "space", 1)
     found = Landmarks(
         points,
-        _strings(arrays, "names", specimens, request),
-        _strings(arrays, "landmark_names", count, request),
-        _labels(arrays, specimens, request),
+        _strings(arrays, "names", specimens),
+        _strings(arrays, "landmark_names", count),
+        _labels(arrays, specimens),
         arrays.get("faces"),
         space[0] if space else None,
+        curves=_curves(arrays.get("curves")) if key == "points" else (),
     )
     return with_origin(found, space=found.space)
 
@@ -76,12 +77,12 @@ def unpacked(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes:
         return member.read(info.file_size)
 
 
-def _strings(arrays: Arrays, key: str, count: int, request: Request) -> list[str] | None:
+def _strings(arrays: Arrays, key: str, count: int) -> list[str] | None:
     if key not in arrays:
         return None
     values = arrays[key]
     if values is None:
-        request.warn(f"its {key} are pickled, and were not read. Save them with dtype=str.")
+        doubt(f"its {key} are pickled, and were not read. Save them with dtype=str.")
         return None
     if values.size != count or values.dtype.kind not in "USiufb":
         raise InputError(f"its array {key!r} should hold {count} string(s). Save it again.")
@@ -95,20 +96,29 @@ def _strings(arrays: Arrays, key: str, count: int, request: Request) -> list[str
         item.decode(errors="replace") if type(item) is bytes else str(item) for item in items
     ]
     if values.dtype.kind == "S" and any("\ufffd" in string for string in strings):
-        request.warn(f"its {key} are not UTF-8, and may be garbled. Save them with dtype=str.")
+        doubt(f"its {key} are not UTF-8, and may be garbled. Save them with dtype=str.")
     return strings
 
 
-def _labels(arrays: Arrays, specimens: int, request: Request) -> dict[str, list[str]]:
+def _curves(table: np.ndarray | None) -> list[np.ndarray]:
+    """Each row is a curve, and ends in at least one -1. Another array of that name is not ours."""
+    if table is None or table.ndim != 2 or table.dtype.kind != "i" or not table.size:
+        return []
+    limits.require_count(table.size, limits.MAX_LINES, "points in curves")
+    return [row[row >= 0] for row in table] if (table[:, -1] == -1).all() else []
+
+
+def _labels(arrays: Arrays, specimens: int) -> dict[str, list[str]]:
     named = arrays.get("label_names")
     if named is not None and named.size > 10_000:
         raise InputError("it has more than 10,000 columns of labels. Keep those that you need.")
-    headings = _strings(arrays, "label_names", getattr(named, "size", 0), request) or ["label"]
-    values = _strings(arrays, "labels", specimens * len(headings), request)
+    headings = _strings(arrays, "label_names", getattr(named, "size", 0)) or ["label"]
+    values = _strings(arrays, "labels", specimens * len(headings))
     return {h: values[i :: len(headings)] for i, h in enumerate(headings)} if values else {}
 
 
 def dump(landmarks: Landmarks) -> bytes:
+    width = 1 + max(map(len, landmarks.curves), default=0)
     arrays = {
         "points": landmarks.points,
         "names": None if all(type(n) is DefaultName for n in landmarks.names) else landmarks.names,
@@ -117,6 +127,7 @@ def dump(landmarks: Landmarks) -> bytes:
         "labels": list(zip(*landmarks.labels.values(), strict=True)) or None,
         "faces": landmarks.faces,
         "space": landmarks.space,
+        "curves": [[*curve, *[-1] * (width - len(curve))] for curve in landmarks.curves] or None,
     }
     file = io.BytesIO()
     given = {key: np.asarray(array) for key, array in arrays.items() if array is not None}

@@ -83,7 +83,7 @@ def parse(lines: list[str], request: Request) -> Landmarks:
 
     numbers = [w for at in range(offset, len(words), stride) for w in words[at : at + width]]
     marker = header["missing"] if header["flag"] == "1" else None
-    values = numerals.coordinates(["" if w == marker else w for w in numbers], place, request)
+    values = numerals.coordinates(["" if w == marker else w for w in numbers], place)
     if marker:
         values[values == numerals.value(marker)] = np.nan
     return _shaped(values.reshape(specimens, width), names, header["dim"], request)

@@ -8,7 +8,7 @@ import re
 from dataclasses import replace
 
 from jaxshoot._utils.wording import option
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals
 from jaxshoot.io.request import Parsed, Request
 from jaxshoot.io.tables import cells, headings, lookalikes, table
@@ -85,7 +85,7 @@ def _with_dimension(grid: Grid, request: Request) -> Request:
     possible = [dim for dim in (2, 3) if count % dim == 0]
     if count < 4 or len(possible) != 1:
         return request
-    request.warn(
+    doubt(
         f"its {count} columns of numbers were read as {possible[0]}-D landmarks. To settle it, "
         f"give {option('dim', possible[0])}, or list the coordinate columns."
     )

@@ -25,6 +25,8 @@ def recognises(text: str) -> bool:
 def parse(text: str, request: Request) -> Landmarks:
     if ENTITY.search(text):
         raise InputError("its XML defines entities, which are never expanded. Delete them.")
+    if "<VTKFile" in text[:1000]:
+        raise InputError("it is VTK's XML, which is not read. Save it as legacy .vtk, or as .ply.")
     if not (root := ROOT.search(text)):
         raise InputError("it is XML, but not the points of MeshLab or Fiji. Export it as CSV.")
     limits.require_count(text.count("<"), limits.MAX_LINES, "elements")
@@ -48,7 +50,7 @@ def parse(text: str, request: Request) -> Landmarks:
         ) from None
     if not lines:
         raise InputError("it has no points. Place some, and save it again.")
-    points = numerals.coordinates(words, lambda word: f"line {lines[word // 3]}", request)
+    points = numerals.coordinates(words, lambda word: f"line {lines[word // 3]}")
     return Landmarks(points.reshape(-1, 3), landmark_names=names if any(names) else None)
 
 

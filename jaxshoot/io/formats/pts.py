@@ -1,14 +1,17 @@
 """The three formats that share the extension .pts: menpo's, IDAV Landmark's and elastix's."""
 
 import re
+from dataclasses import replace
 
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals, rows
 from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks
 
 MENPO = re.compile(r"n_points\s*+:\s*+([^\s{]*+)\s*+(\{?)", re.IGNORECASE)
 IDAV = re.compile(r"version\s++\d++([.,]\d++)?", re.IGNORECASE)
+# A point of a curve or of a patch, as in C000-012 or C.1.13.
+IDAV_PART = re.compile(r"([CP])\.?(\d++)(?:[-.]\d++)++", re.IGNORECASE)
 ELASTIX = ("point", "index")
 IDAV_MISSING = 9999
 
@@ -34,10 +37,24 @@ def parse(lines: list[str], request: Request) -> Landmarks:
         return _counted((number, menpo[1]), braced[1:-1], request)
     if IDAV.fullmatch(line):
         landmarks = _counted(body[start + 1], body[start + 2 :], request, has_names=True)
-        return landmarks.with_points(rows.mark_missing(landmarks.points, IDAV_MISSING))
+        landmarks = landmarks.with_points(rows.mark_missing(landmarks.points, IDAV_MISSING))
+        return _with_curves(landmarks, request)
     if line.lower() == "index":
-        request.warn("its points are voxel indices. They were not converted to physical units.")
+        doubt("its points are voxel indices. They were not converted to physical units.")
     return _counted(body[start + 1], body[start + 2 :], request)
+
+
+def _with_curves(landmarks: Landmarks, request: Request) -> Landmarks:
+    """A patch is no curve, but neither are its points fixed landmarks."""
+    names = landmarks.landmark_names or ()
+    parts = [IDAV_PART.fullmatch(name) for name in names]
+    if request.curves == 0 and (fixed := [row for row, part in enumerate(parts) if not part]):
+        return Landmarks(landmarks.points[:, fixed], None, [names[row] for row in fixed])
+    curves: dict[str, list[int]] = {}
+    for row, part in enumerate(parts):
+        if part and part[1].upper() == "C":
+            curves.setdefault(part[2], []).append(row)
+    return replace(landmarks, curves=tuple(map(tuple, curves.values())))
 
 
 def _uncommented(lines: list[str]) -> Lines:
@@ -70,5 +87,5 @@ def _counted(
         is_named = has_names and (len(words) > 3 or not all(map(numerals.is_coordinate, words[:1])))
         names += words[:is_named]
         found.add(number, line, skip=is_named)
-    points = found.points(request, 3 if has_names else None)
+    points = found.points(3 if has_names else None)
     return Landmarks(points, landmark_names=names if len(names) == claimed else None)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxshoot._utils.wording import listed, quoted
-from jaxshoot.errors import InputError
-from jaxshoot.io import numerals, rows
+from jaxshoot.errors import InputError, doubt
+from jaxshoot.io import curves, numerals, rows
 from jaxshoot.io.request import Request
 from jaxshoot.landmarks import SCALED, UNSCALED, Landmarks, with_origin
 
@@ -42,18 +42,23 @@ def parse(lines: list[str], request: Request) -> Landmarks:
         raise InputError("it has no landmarks or curves. Place some, and save it again.")
     _, kind = next(iter(found))
     if left := {part for part, _ in found if (part, kind) not in found}:
-        request.warn(f"its {listed(left)} are in other units than the rest, and were left out.")
+        doubt(f"its {listed(left)} are in other units than the rest, and were left out.")
     landmarks = found.get(("landmarks", kind), [])
     matrices = landmarks + found.get(("curves", kind), [])
     if len({points.shape[1] for points, _ in matrices}) > 1:
         raise InputError("some of its points are 2-D, and some 3-D. Save it again.")
     names = [name for _, own in matrices for name in own]
-    shape = Landmarks(np.concatenate([p for p, _ in matrices]), None, names if all(names) else None)
+    fixed = sum(len(points) for points, _ in landmarks)
+    shape = Landmarks(
+        np.concatenate([points for points, _ in matrices]),
+        landmark_names=names if all(names) else None,
+        curves=curves.in_turn(fixed, [len(points) for points, _ in matrices[len(landmarks) :]]),
+    )
     units = (
         e.lines[0][1] for e in elements if e.lines and "".join(e.path).lower() == "scaling.units"
     )
     unit = UNSCALED if kind == ".pixel" else next(units, SCALED).lower()
-    return with_origin(shape, unit=unit, by_name=len(landmarks[0][1]) if landmarks else 0)
+    return with_origin(shape, unit=unit, by_name=fixed)
 
 
 def _elements(lines: list[str]) -> list[Element]:
@@ -90,8 +95,12 @@ def _matrix(element: Element, part: str, request: Request) -> tuple[np.ndarray, 
             f"{place} holds {quoted(element.path[0])} for several views, or is damaged. Read the "
             "shapes that StereoMorph reconstructs in 3-D, or those of one view."
         )
-    count, dim = (numerals.count(stated.get(key, ""), place) for key in ("nrow", "ncol"))
     body = element.lines[stated.get("colnames") == "true" :]
+    # Early versions state no size.
+    last = element.lines[-1][1]
+    width = len(last.split("\t") if "\t" in last else rows.words(last))
+    sizes = {"nrow": len(body), "ncol": width - (stated.get("rownames") == "true")}
+    count, dim = (numerals.count(stated.get(key, str(size)), place) for key, size in sizes.items())
     if len(body) != count or dim not in (2, 3):
         raise InputError(
             f"{place} announces {count} points in {dim}-D, and has {len(body)}. Correct it."
@@ -104,4 +113,4 @@ def _matrix(element: Element, part: str, request: Request) -> tuple[np.ndarray, 
         names.append(
             " ".join(words[:skip]) if part == "landmarks" else f"{element.path[1]} {index}"
         )
-    return found.points(request, dim), names
+    return found.points(dim), names

@@ -8,10 +8,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxshoot._utils import wording
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals, rows
-from jaxshoot.io.request import Parsed, Request
-from jaxshoot.landmarks import SCALED, UNSCALED, DefaultName, Landmarks, origins, with_origin
+from jaxshoot.io.curves import RESAMPLE, in_turn
+from jaxshoot.io.request import READ_EACH, Parsed, Request
+from jaxshoot.landmarks import (
+    SCALED,
+    UNSCALED,
+    AliasedName,
+    Curves,
+    DefaultName,
+    Landmarks,
+    origins,
+    with_origin,
+)
 
 START = re.compile(r'[\s"]*+lm3?\s*+=\s*+[-+\d]', re.IGNORECASE)
 KEYWORD = re.compile(r"([a-z]\w*+)\s*+=(.*)", re.IGNORECASE)
@@ -26,6 +36,7 @@ class Block:
     key: str
     claimed: int
     found: int = 0
+    is_closed: bool = False
 
 
 @dataclass
@@ -34,6 +45,7 @@ class Specimen:
     blocks: list[Block] = field(default_factory=list)
     # The line and the value of each keyword. "LM" holds the name that may follow the count.
     fields: dict[str, tuple[int, str]] = field(default_factory=dict)
+    has_outlines: bool = False  # whether the blocks that follow are closed
 
     def value(self, key: str) -> str:
         return self.fields.get(key, (0, ""))[1]
@@ -41,6 +53,12 @@ class Specimen:
     @property
     def name(self) -> str:
         return self.value("ID") or self.value("LM") or self.value("IMAGE")
+
+    @property
+    def curves(self) -> Curves:
+        fixed, *traces = self.blocks
+        closed = [index for index, block in enumerate(traces) if block.is_closed]
+        return in_turn(fixed.found, [block.found for block in traces], closed)
 
     def __str__(self) -> str:
         return wording.specimen(self.index, self.name)
@@ -55,9 +73,11 @@ def parse(lines: list[str], request: Request) -> Parsed:
     for specimen in specimens:
         _check_counts(specimen)
     ends = np.cumsum([sum(block.found for block in each.blocks) for each in specimens])
-    is_ragged = (
-        request.may_differ and len(set(sizes := np.diff(ends, prepend=0))) > 1 and sizes.all()
-    )
+    sizes, stated = np.diff(ends, prepend=0), {each.curves for each in specimens} - {()}
+    is_ragged = request.may_differ and len(set(sizes)) > 1
+    if request.curves is not None and stated:
+        is_ragged = len(stated) > 1 or len(set(sizes)) > 1
+    is_ragged = is_ragged and all(sizes)
     if not is_ragged:
         _check_alike(specimens)
     if lines[-1] and found.lines[-1:] == [len(lines)] and _lacks_its_end(specimens):
@@ -65,20 +85,21 @@ def parse(lines: list[str], request: Request) -> Parsed:
             f"it stops in line {len(lines)}, before the ID of {specimens[-1]}. Restore its end."
         )
     dim = 3 if any(specimen.blocks[0].key == "LM3" for specimen in specimens) else None
-    points = found.points(request, dim, lambda row: str(specimens[bisect_right(ends, row)]))
+    points = found.points(dim, lambda row: str(specimens[bisect_right(ends, row)]))
     points = rows.mark_missing(points, MISSING)
     if request.missing is not None:
         points = rows.mark_missing(points, request.missing)
-    if (scales := _scales(specimens, request)) is not None:
+    if (scales := _scales(specimens)) is not None:
         with np.errstate(over="ignore"):
-            points *= np.repeat(scales, np.diff(ends, prepend=0))[:, None]
+            points *= np.repeat(scales, sizes)[:, None]
     names, unit = _names(specimens), UNSCALED if scales is None else SCALED
     if not is_ragged:
         points = points.reshape(len(specimens), -1, points.shape[1])
-        return with_origin(Landmarks(points, names), unit=unit)
+        shared = stated.pop() if len(stated) == 1 else ()
+        return with_origin(Landmarks(points, names, curves=shared), unit=unit)
     return [
-        with_origin(Landmarks(shape, [names[i] if names else DefaultName(i + 1)]), unit=unit)
-        for i, shape in enumerate(np.split(points, ends[:-1]))
+        with_origin(Landmarks(shape, [name], curves=each.curves), unit=unit)
+        for shape, name, each in zip(np.split(points, ends[:-1]), names, specimens, strict=True)
     ]
 
 
@@ -120,12 +141,14 @@ def _is_point(line: str) -> bool:
 def _note(specimen: Specimen, line: int, key: str, value: str) -> Block | None:
     """Record a keyword. Return the block of points that it opens, if it opens one."""
     place = f"line {line}, in {specimen},"
-    key = "CURVES" if key == "OUTLINES" else key
+    if key in ("CURVES", "OUTLINES"):
+        specimen.has_outlines, key = key == "OUTLINES", "CURVES"
     if key in ("RADII", "RADIIXY", "CHAIN"):
         raise InputError(f"{place} has {key}=, which is not read. Save outlines as x, y points.")
     if key in ("LM", "LM3", "POINTS"):
         claimed, *name = value.split(maxsplit=1) or [""]
-        specimen.blocks.append(Block(line, key, numerals.count(claimed, place)))
+        count = numerals.count(claimed, place)
+        specimen.blocks.append(Block(line, key, count, is_closed=specimen.has_outlines))
         specimen.fields.setdefault("LM", (line, "".join(name)))
         return specimen.blocks[-1]
     if key == "CURVES":
@@ -157,10 +180,12 @@ def _check_alike(specimens: list[Specimen]) -> None:
     for specimen, sizes in zip(specimens[1:], others, strict=True):
         # Curves that were appended to the landmarks of some specimens still correspond.
         if sum(sizes) != total or (len(sizes) == len(expected) and sizes != expected):
+            in_curves = specimen.blocks[0].found == specimens[0].blocks[0].found
             raise InputError(
                 f"line {specimen.blocks[0].line} begins {specimen}, which has {_sum(sizes)} "
                 f"points, but {specimens[0]} has {_sum(expected)}. Give each the same points, with "
-                "-1 -1 for those that are missing; or in Python, use read_each."
+                f"-1 -1 for those that are missing.{f' {RESAMPLE}' * in_curves}",
+                _remedy=READ_EACH,
             )
 
 
@@ -174,7 +199,7 @@ def _sum(sizes: list[int]) -> str:
     return " + ".join(map(str, sizes)) if 0 < len(sizes) < 12 else str(sum(sizes))
 
 
-def _scales(specimens: list[Specimen], request: Request) -> np.ndarray | None:
+def _scales(specimens: list[Specimen]) -> np.ndarray | None:
     def place(index: int) -> str:
         return f"line {specimens[index].fields['SCALE'][0]}, in {specimens[index]},"
 
@@ -188,24 +213,26 @@ def _scales(specimens: list[Specimen], request: Request) -> np.ndarray | None:
     if not without:
         return np.array([numerals.value(word) for word in words])
     if len(without) < len(specimens):
-        request.warn(
+        doubt(
             f"only {len(specimens) - len(without)} of {len(specimens)} specimens have a SCALE, so "
             f"none was scaled. The first without is {without[0]}."
         )
     return None
 
 
-def _names(specimens: list[Specimen]) -> list[str] | None:
+def _names(specimens: list[Specimen]) -> list[str]:
     """The first field that tells the specimens apart. tpsDig's own IDs only count them."""
     columns = [[each.value(key) for each in specimens] for key in ("ID", "LM", "IMAGE")]
     if columns[0] == [str(index) for index in range(len(specimens))]:
         columns.append(columns.pop(0))
-    for column in columns:
-        if all(column) and len(set(column)) == len(column):
-            return column
-    if not any(map(any, columns)):
-        return None
-    return [each.name or DefaultName(each.index + 1) for each in specimens]
+    whole = [column for column in columns if all(column)]
+    distinct = (column for column in whole if len(set(column)) == len(column))
+    names = next(distinct, [each.name for each in specimens])
+    others = [column for column in whole if column != names]
+    return [
+        AliasedName(name, (column[index] for column in others)) if name else DefaultName(index + 1)
+        for index, name in enumerate(names)
+    ]
 
 
 def dump(landmarks: Landmarks) -> bytes:

@@ -12,9 +12,10 @@ from dataclasses import replace
 from importlib.util import find_spec
 from itertools import groupby, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from jaxshoot._utils.wording import listed, option, quoted
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, collected_warnings, doubt
 from jaxshoot.io import catalogue, limits, numerals, text
 from jaxshoot.io.formats import npz
 from jaxshoot.io.request import Parsed, Request
@@ -28,7 +29,14 @@ PICTURES = re.compile(r"(xl/media|Pictures|Thumbnails)/")
 ALLOWANCE_BYTES, ALLOWANCE_FACTOR = 96 * 2**20, 40
 DAMAGED = "it is damaged, has a password, or is no workbook. Save it again, or export it as CSV."
 
-Sheets = dict[str, list[str]]
+
+class Sheet(NamedTuple):
+    lines: list[str]
+    first_column: int = 1
+    is_shown: bool = True  # neither hidden nor empty
+
+
+Sheets = dict[str, Sheet]
 
 
 def recognises(data: bytes) -> bool:
@@ -38,33 +46,33 @@ def recognises(data: bytes) -> bool:
 
 
 def parse(data: bytes, request: Request) -> Parsed:
-    sheets, hidden = _sheets(data)
+    sheets = _sheets(data)
     if request.sheet is not None:
         return _read(sheets, _named(list(sheets), request.sheet), request)
-    shown = [name for name in sheets if name not in hidden and any(sheets[name])]
-    headed = [name for name in shown if _names_coordinates(sheets[name])]
+    shown = [name for name in sheets if sheets[name].is_shown]
+    headed = [name for name in shown if _names_coordinates(sheets[name].lines)]
     others = [name for name in shown if name not in headed]
     readable = [name for name in others if len(shown) == 1 or _reads(sheets, name, request)]
-    found = headed or readable or [name for name in others if _has_numbers(sheets[name])]
+    found = headed or readable or [name for name in others if _has_numbers(sheets[name].lines)]
     if len(found) != 1:
         which = f"its sheets {listed(found, 12)} may all hold" if found else "no sheet holds"
         example = option("sheet", next(iter(found or sheets), 1))
         raise InputError(f"{which} coordinates. Choose one, as in {example}.")
     if headed and readable:
-        request.warn(
+        doubt(
             f"its sheet {quoted(found[0])} was read, and {listed(readable)} left out. To choose, "
             f"give {option('sheet', found[0])}."
         )
     return _read(sheets, found[0], request)
 
 
-def first_sheet(data: bytes, request: Request) -> list[str]:
-    """The lines of the first that is neither hidden nor empty."""
-    sheets, hidden = _sheets(data)
-    first, *others = [name for name in sheets if name not in hidden and any(sheets[name])] or [""]
+def first_sheet(data: bytes) -> Sheet:
+    """The first that is neither hidden nor empty."""
+    sheets = _sheets(data)
+    first, *others = [name for name in sheets if sheets[name].is_shown] or [""]
     if others:
-        request.warn(f"its first sheet, {quoted(first)}, was read, and {listed(others)} left out.")
-    return sheets.get(first, [])
+        doubt(f"its first sheet, {quoted(first)}, was read, and {listed(others)} left out.")
+    return sheets.get(first, Sheet([]))
 
 
 def _unpacked(data: bytes) -> bytes:
@@ -90,8 +98,7 @@ def _unpacked(data: bytes) -> bytes:
     return plain.getvalue()
 
 
-def _sheets(data: bytes) -> tuple[Sheets, set[str]]:
-    """The lines of each sheet, and the names of the hidden ones."""
+def _sheets(data: bytes) -> Sheets:
     if not (library := find_spec("python_calamine")) or not library.origin:
         raise InputError("workbooks need python-calamine. Install it: pip install python-calamine")
     data = data if data.startswith(OLD_EXCEL) else _unpacked(data)
@@ -111,11 +118,11 @@ def _sheets(data: bytes) -> tuple[Sheets, set[str]]:
         )
     if done.returncode:
         raise InputError(DAMAGED)
-    sheets, hidden = {}, set()
-    for name, is_hidden, rows in map(json.loads, done.stdout.splitlines()):
-        sheets[name] = text.lines("\n".join(cells.joined(row) if any(row) else "" for row in rows))
-        hidden |= {name} if is_hidden else set()
-    return sheets, hidden
+    sheets = {}
+    for name, is_hidden, left, rows in map(json.loads, done.stdout.splitlines()):
+        lines = text.lines("\n".join(cells.joined(row) if any(row) else "" for row in rows))
+        sheets[name] = Sheet(lines, left + 1, any(lines) and not is_hidden)
+    return sheets
 
 
 def _named(names: list[str], sheet: str | int) -> str:
@@ -133,20 +140,21 @@ def _named(names: list[str], sheet: str | int) -> str:
 
 
 def _read(sheets: Sheets, name: str, request: Request) -> Parsed:
+    lines, first_column, _ = sheets[name]
     try:
-        found = catalogue.parse_lines(sheets[name], request)
+        found = catalogue.parse_lines(lines, replace(request, first_column=first_column))
     except InputError as error:
         raise InputError(f"in its sheet {quoted(name)}, {error}") from None
     if isinstance(found, Landmarks) and len(found) == 1 and request.layout is None:
-        _doubt_empty_rows(sheets[name], request)
+        _doubt_empty_rows(lines)
     return found
 
 
-def _doubt_empty_rows(lines: list[str], request: Request) -> None:
+def _doubt_empty_rows(lines: list[str]) -> None:
     """With no column of labels, a missing landmark leaves an empty row."""
     runs = [list(run) for is_filled, run in groupby(lines, bool) if is_filled]
     if any(_is_point(above[-1]) and _is_point(below[0]) for above, below in pairwise(runs)):
-        request.warn(
+        doubt(
             "its empty rows were skipped. If one is a missing landmark, write NA in its cells; if "
             f"not, give {option('layout', 'one')}."
         )
@@ -166,7 +174,7 @@ def _has_numbers(lines: list[str]) -> bool:
 
 
 def _reads(sheets: Sheets, name: str, request: Request) -> bool:
-    with suppress(InputError):
-        found = _read(sheets, name, replace(request, warnings=[]))
+    with suppress(InputError), collected_warnings(UserWarning):
+        found = _read(sheets, name, request)
         return isinstance(found, list) or min(found.points.shape[1:]) > 1
     return False

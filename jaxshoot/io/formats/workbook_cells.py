@@ -24,9 +24,13 @@ def main() -> None:
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)
-            above: list[list[str]] = [[]] * (sheet.start or (0, 0))[0]  # keeps the rows' numbers
-            rows = above + [list(map(_as_text, row)) for row in sheet.to_python()]
-            print(json.dumps([about.name, about.visible != SheetVisibleEnum.Visible, rows]))
+            top, left = sheet.start or (0, 0)
+            above: list[list[str]] = [[]] * top  # keeps the rows' numbers
+            rows = [list(map(_as_text, row)) for row in sheet.to_python()]
+            # Cells that hold an empty text count as used, though nobody sees them.
+            blank = next((k for k, column in enumerate(zip(*rows, strict=True)) if any(column)), 0)
+            left, rows = left + blank, above + [row[blank:] for row in rows]
+            print(json.dumps([about.name, about.visible != SheetVisibleEnum.Visible, left, rows]))
 
 
 def _as_text(cell: object) -> str:

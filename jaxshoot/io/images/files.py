@@ -10,42 +10,55 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from jaxshoot.errors import InputError, warn
+from jaxshoot.errors import InputError, collected_warnings, doubt
 from jaxshoot.io.atomic import replacing
-from jaxshoot.io.images import guards, itk, nifti, photos, tiff
-from jaxshoot.io.images.image import Image, dim_of, is_in_pixels
-from jaxshoot.io.reader import naming
+from jaxshoot.io.images import dicom, guards, itk, losses, nifti, photos, tiff
+from jaxshoot.io.images.calibration import measured
+from jaxshoot.io.images.description import Description
+from jaxshoot.io.images.image import Image, described, dim_of, shape_of, with_channels
+from jaxshoot.io.reader import reading
 
 
 class Format(NamedTuple):
+    name: str
     suffixes: tuple[str, ...]  # of the files that it writes
     signature: bytes  # a pattern for the start of a file
     read: Callable[[Path], Image]
     write: Callable[[Path, Image], None]
-    keeps_geometry: bool = True
 
 
 FORMATS = (
-    Format((".png",), rb"\x89PNG", photos.read_png, photos.write_png, False),
-    Format((".jpg", ".jpeg"), rb"\xff\xd8\xff", photos.read_jpeg, photos.write_jpeg, False),
-    Format((".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", tiff.read, tiff.write, False),
-    Format((".nii", ".nii.gz"), rb".{344}n\+1\0|.{4}n\+2\0", nifti.read, nifti.write),
-    Format((".nrrd",), rb"NRRD000", itk.read_nrrd, itk.write),
-    Format((".mha",), rb"(\s*\w+ *=[^\n]*\n)*?\s*NDims *=", itk.read_metaimage, itk.write),
+    Format(photos.PNG, (".png",), rb"\x89PNG", photos.read_png, photos.write_png),
+    Format(photos.JPEG, (".jpg", ".jpeg"), rb"\xff\xd8\xff", photos.read_jpeg, photos.write_jpeg),
+    Format(tiff.NAME, (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", tiff.read, tiff.write),
+    Format(nifti.NAME, (".nii", ".nii.gz"), rb".{344}n\+1\0|.{4}n\+2\0", nifti.read, nifti.write),
+    Format(itk.NRRD, (".nrrd",), rb"NRRD000", itk.read_nrrd, itk.write_nrrd),
+    Format(
+        itk.METAIMAGE,
+        (".mha",),
+        rb"(\s*\w+ *=[^\n]*\n)*?\s*NDims *=",
+        itk.read_metaimage,
+        itk.write_metaimage,
+    ),
 )
-# Headers whose pixels are in a second file. They are read, but not written.
-DETACHED = (".mhd", ".nhdr")
+# DICOM, and headers whose pixels are in a second file.
+ONLY_READ = (dicom.SUFFIX, ".mhd", ".nhdr")
 
 
-def read_image(path: str | os.PathLike[str]) -> Image:
+def read_image(path: str | os.PathLike[str], calibrated: bool | None = None) -> Image:
     """Read a picture or a volume. The file's content decides its format.
 
     Args:
-        path: a PNG, JPEG, TIFF, NIfTI, NRRD or MetaImage file. The first three are measured in
-            pixels, whatever their dpi, and are turned upright as their orientation tag says.
+        path: a PNG, JPEG, TIFF, NIfTI, NRRD or MetaImage file, or a DICOM series: its folder, or
+            any of its files. The first three are measured in pixels, whatever their dpi, and are
+            turned upright as their orientation tag says.
+        calibrated: True measures an ImageJ or OME TIFF by the pixel size that it states, in its own
+            unit. False measures it in pixels. None does too, but warns if it states a size. A
+            medical image always has its own spacing.
 
     Returns:
-        The pixels, in the file's own data type, with their place in space.
+        The pixels, in the file's own data type, with their place in space. `warp_image` and
+        `write_image` keep what else describes them, such as channel names and a palette.
 
     Raises:
         InputError: if the file is damaged, or needs the extra `[images]`.
@@ -55,21 +68,18 @@ def read_image(path: str | os.PathLike[str]) -> Image:
         >>> js.read_image("wing.png")
         Image(400 × 300 uint8, 3 channels)
     """
-    with naming(path := Path(path)):
-        if (format := _format_of(path)) is None:
-            if _is_named_as_image(path):
+    if calibrated not in (None, True, False):
+        raise InputError(f"calibrated must be True, False or None, not {calibrated!r}.")
+    with reading(path := Path(path)):
+        if (read := _reader_of(path)) is None:
+            if is_named_as_image(path):
                 raise InputError(f"it does not start as an image does, so {guards.DAMAGED}")
             raise InputError(
-                "it is no PNG, JPEG, TIFF, NIfTI, NRRD or MetaImage file. Save it as one of them."
+                "it is no PNG, JPEG, TIFF, NIfTI, NRRD, MetaImage or DICOM file. Save it as one of "
+                "them."
             )
-        try:
-            return format.read(path)
-        except InputError:
-            raise
-        except MemoryError:
-            raise InputError("there is too little free memory for it.") from None
-        except Exception as error:  # the libraries raise every kind there is
-            raise InputError(guards.DAMAGED) from error
+        with guards.refusing():
+            return measured(read(path), calibrated)
 
 
 def write_image(path: str | os.PathLike[str], image: Image | ArrayLike) -> None:
@@ -91,33 +101,40 @@ def write_image(path: str | os.PathLike[str], image: Image | ArrayLike) -> None:
     """
     format, _ = format_for(path := Path(path))
     image = image if isinstance(image, Image) else Image(image)
+    itemsize = with_channels(image).shape[-1] * image.array.itemsize
+    guards.require_memory("An image", shape_of(image), itemsize, "Write it in parts, or shrink it.")
     with (
+        collected_warnings(UserWarning) as doubts,
         replacing(path) as file,
         TemporaryDirectory(prefix=".", dir=path.parent) as folder,
         _draft(path, image, Path(folder)).open("rb") as draft,
     ):
         shutil.copyfileobj(draft, file)
-    if not format.keeps_geometry and not is_in_pixels(image):
-        warn(
-            f"{path}: it was saved without its spacing, origin and direction. To keep them, use "
-            ".nii.gz, .nrrd or .mha.",
-            UserWarning,
-        )
+    for each in (*doubts, *losses.of(image, format.name)):
+        doubt(f"{path}: {each}")
 
 
 def require_held(path: Path, image: Image) -> None:
     """Try the format of `path` on a few of the image's pixels, before any work is spent on it."""
     corner = Image(image.array[(slice(2),) * dim_of(image)], image.affine, image.space)
-    with TemporaryDirectory() as folder:
-        _draft(path, corner, Path(folder))
+    with TemporaryDirectory() as folder, collected_warnings(UserWarning):
+        _draft(path, described(corner, image._description._replace(indices=None)), Path(folder))
 
 
 def is_image(path: Path) -> bool:
     """By its content, or by its name, so that a damaged image is reported as one."""
     try:
-        return _is_named_as_image(path) or (path.is_file() and _format_of(path) is not None)
+        if path.is_dir():  # not if it may hold landmarks too
+            files = [file for file in path.iterdir() if file.is_file() and file.name[0] != "."]
+            return 0 < len(files) == len(dicom.files_in(path))
+        return is_named_as_image(path) or (path.is_file() and _reader_of(path) is not None)
     except OSError:
         return False
+
+
+def is_named_as_image(path: Path) -> bool:
+    suffixes = (suffix for format in FORMATS for suffix in format.suffixes)
+    return path.name.lower().endswith((*suffixes, *ONLY_READ))
 
 
 def format_for(path: Path) -> tuple[Format, str]:
@@ -134,18 +151,22 @@ def _draft(path: Path, image: Image, folder: Path) -> Path:
     """The libraries want a name with their own extension, and not an open file."""
     format, suffix = format_for(path)
     native = image.array.astype(image.array.dtype.newbyteorder("="), copy=False)
+    image = described(Image(native, image.affine, image.space), image._description)
     try:
-        format.write(draft := folder / f"draft{suffix}", Image(native, image.affine, image.space))
+        format.write(draft := folder / f"draft{suffix}", image)
     except InputError as error:
         raise InputError(f"Cannot write {path}: {error}") from None
+    except (TypeError, ValueError, NotImplementedError):  # libraries read more than they write
+        if not image._description.format:
+            raise
+        doubt("it was saved without its file's header, which cannot be written. Check its look.")
+        return _draft(path, described(image, Description(grid=image._description.grid)), folder)
     return draft
 
 
-def _is_named_as_image(path: Path) -> bool:
-    suffixes = (suffix for format in FORMATS for suffix in format.suffixes)
-    return path.name.lower().endswith((*suffixes, *DETACHED))
-
-
-def _format_of(path: Path) -> Format | None:
+def _reader_of(path: Path) -> Callable[[Path], Image] | None:
+    if path.is_dir():
+        return dicom.read
     start = nifti.start_of(path)
-    return next((each for each in FORMATS if re.match(each.signature, start, re.DOTALL)), None)
+    readers = {each.signature: each.read for each in FORMATS} | {dicom.SIGNATURE: dicom.read}
+    return next((read for mark, read in readers.items() if re.match(mark, start, re.DOTALL)), None)

@@ -1,18 +1,17 @@
 """What stands between a user and the libraries, which may be absent and which trust any header."""
 
 import math
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
+from jaxshoot._utils.room import memory
 from jaxshoot.errors import InputError
 
 DAMAGED = "it is cut short or damaged. Copy it again, or save it again."
 # The most that gzip and PNG can shrink any data.
 DEFLATE_RATIO = 1032
-# For systems that do not tell how much memory they have.
-ASSUMED_MEMORY = 2**38
 
 
 def library(name: str) -> Any:
@@ -25,25 +24,39 @@ def library(name: str) -> Any:
         ) from None
 
 
-def require_plausible(shape: Iterable[int], itemsize: int, room: float = math.inf) -> None:
+@contextmanager
+def refusing() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError("there is too little free memory for it.") from None
+    except Exception as error:  # the libraries raise every kind there is
+        raise InputError(DAMAGED) from error
+
+
+def require_plausible(shape: Iterable[int], itemsize: float, room: float = math.inf) -> None:
     """Before anything is unpacked. `room` is the most bytes that the file could unpack to."""
     sizes = [int(size) for size in shape]
-    needed = math.prod(sizes) * itemsize
+    needed = int(math.prod(sizes) * itemsize)
     claim = f"its header claims {' × '.join(map(str, sizes))} values, or {_in_words(needed)}"
     if needed > room:
         raise InputError(f"{claim}, which is more than the file holds. So {DAMAGED}")
-    if needed > _memory():
+    if needed > memory():
         raise InputError(
             f"{claim}, which is more than this computer's memory. If the header is right, crop "
             "the image or shrink it first."
         )
 
 
-def _memory() -> int:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return ASSUMED_MEMORY
+def require_memory(name: str, shape: tuple[int, ...], itemsize: int, remedy: str) -> None:
+    """Before an image is made. `itemsize` is the bytes of a pixel, with all its channels."""
+    if (needed := math.prod(shape) * itemsize) > memory():
+        raise InputError(
+            f"{name} of {' × '.join(map(str, shape[::-1]))} pixels needs {_in_words(needed)}, but "
+            f"this computer's memory is {_in_words(memory())}. {remedy}"
+        )
 
 
 def _in_words(size: int) -> str:

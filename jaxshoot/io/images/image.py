@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxshoot.errors import InputError
+from jaxshoot.io.images.description import Description
 from jaxshoot.landmarks import SPACES
 
 Affine = np.ndarray  # (d + 1, d + 1)
@@ -34,6 +35,7 @@ class Image:
     array: np.ndarray
     affine: Affine
     space: str | None
+    _description = Description()  # no field, so that a new array never has an old description
 
     def __init__(
         self, array: ArrayLike, affine: ArrayLike | None = None, space: str | None = None
@@ -63,6 +65,12 @@ class Image:
         if not is_in_pixels(self):
             parts.append("spacing " + " × ".join(f"{step:.4g}" for step in spacing_of(self.affine)))
         return f"Image({', '.join(filter(None, [*parts, self.space]))})"
+
+
+def described(image: Image, description: Description) -> Image:
+    copy = Image(image.array, image.affine, image.space)
+    vars(copy).update(_description=description)
+    return copy
 
 
 def dim_of(image: Image) -> int:
@@ -120,6 +128,12 @@ def as_pixels(values: Any) -> np.ndarray:
             f"This one has shape {array.shape}."
         )
     return array
+
+
+def plain_numbers(array: np.ndarray) -> np.ndarray:
+    """In a type that medical formats have."""
+    wider = {"bool": np.uint8, "float16": np.float32}.get(array.dtype.name, array.dtype)
+    return array.astype(wider, copy=False)
 
 
 def _as_affine(values: Any) -> Affine:

@@ -1,22 +1,47 @@
 """NIfTI, through nibabel. Where programs disagree on a header, this follows ITK and 3D Slicer."""
 
 import gzip
+import math
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib import recfunctions
 
-from jaxshoot.errors import InputError
-from jaxshoot.io.images import guards
-from jaxshoot.io.images.image import Affine, Image, affine_in, channels_of, dim_of, half_turn
+from jaxshoot.errors import doubt
+from jaxshoot.io.images import guards, nifti_forms
+from jaxshoot.io.images.description import Description, GridNotes, stated
+from jaxshoot.io.images.image import (
+    Image,
+    affine_in,
+    channels_of,
+    described,
+    dim_of,
+    half_turn,
+    plain_numbers,
+    spacing_of,
+)
 
 GZIP = b"\x1f\x8b"
 START = 4096
-MILLIMETRES = {1: 1000.0, 3: 0.001}  # in a metre and in a micron, by their codes
 LONGEST_SIDE = 32767  # in NIfTI-1
 MOST_IN_A_VECTOR = 4  # a volume with more channels is written as a series in time
+NAME = "NIfTI"
+OF_THE_VALUES = (
+    *("intent_code", "intent_name", "intent_p1", "intent_p2", "intent_p3"),
+    *("cal_min", "cal_max", "toffset", "descrip", "aux_file"),
+)
+OF_THE_SLICES = ("dim_info", "slice_code", "slice_start", "slice_end", "slice_duration")
+LABEL_INTENTS = (1002, 1003)
+AFNI = 4  # the code of an extension that repeats the grid
+SPACE_UNIT, TIME_UNIT = 0o07, 0o70  # the bits of xyzt_units
+MOST_SHEAR = 1e-4  # that ITK takes in an sform, as the cosine between two axes
+
+
+class Header(NamedTuple):
+    fields: Any  # nibabel's, with the extensions
+    shape: tuple[int, ...]
 
 
 def start_of(path: Path) -> bytes:
@@ -41,42 +66,84 @@ def read(path: Path) -> Image:
         guards.require_plausible(found.shape, found.get_data_dtype().itemsize, room)
         array = _values(found.dataobj)
         stream.read(1)  # gzip checks its sum at the end
+        stream.seek(0)
+        stored = kind.header_class(stream.read(kind.header_class.sizeof_hdr), check=False)
     sizes = found.shape + (1,) * (5 - len(found.shape))
     # The vectors of a picture follow an axis of one slice, and one of one time.
     dim = 2 if len(found.shape) <= 2 or (len(found.shape) > 4 and sizes[2] == 1) else 3
     if array.dtype.names:
         array = recfunctions.structured_to_unstructured(array)
     channels = [size for size in array.shape[max(dim, min(3, len(found.shape))) :] if size > 1]
-    if len(channels) > 1:
-        raise InputError(f"its shape is {array.shape}, which is more than a volume with channels.")
-    array = array.reshape(*sizes[:dim], *channels)
-    kept = [*range(dim), 3]
-    return Image(_reversed(array, dim), _affine(found.header)[np.ix_(kept, kept)], "RAS")
+    array = _reversed(array.reshape(*sizes[:dim], *[math.prod(channels)] * bool(channels)), dim)
+    image = Image(array, nifti_forms.placement(found.header, stored, dim), "RAS")
+    has_time_step = sizes[3] > 1 and found.header["xyzt_units"] & TIME_UNIT
+    description = Description(
+        NAME,
+        Header(found.header, found.shape),
+        stated({"time step": has_time_step, "header's extensions": found.header.extensions}),
+        frames=sizes[3],
+        is_labels=found.header["intent_code"] in LABEL_INTENTS,
+        grid=GridNotes(
+            nifti_fields={name: stored[name] for name in (*nifti_forms.FIELDS, "xyzt_units")}
+        ),
+    )
+    return described(image, description)
 
 
 def write(path: Path, image: Image) -> None:
-    nibabel, dim = guards.library("nibabel"), dim_of(image)
+    nibabel, dim, description = guards.library("nibabel"), dim_of(image), image._description
     array = _reversed(plain_numbers(image.array), dim)
     (count,) = channels_of(image) or (0,)
     is_vector = count > 0 and (dim == 2 or count <= MOST_IN_A_VECTOR)
-    if is_vector:
+    if description.format == NAME:
+        array = _as_stored(array, dim, description.header)
+    elif is_vector:
         array = np.expand_dims(array, tuple(range(dim, 4)))
-    affine, kept = np.eye(4), [*range(dim), 3]
-    affine[np.ix_(kept, kept)] = half_turn(dim + 1) @ affine_in(image, "LPS")
     kind = nibabel.Nifti1Image if max(array.shape) <= LONGEST_SIDE else nibabel.Nifti2Image
-    made = kind(array, affine, dtype=array.dtype)
-    made.set_sform(affine, "scanner")
-    made.set_qform(affine, "scanner")
-    made.header.set_xyzt_units("mm")
-    if is_vector:
+    made = kind(array, None, dtype=array.dtype)
+    _place(made.header, image)
+    if description.format == NAME:
+        _describe(made.header, description.header.fields, description.has_moved)
+    elif is_vector:
         made.header.set_intent("vector")
     made.to_filename(path)
 
 
-def plain_numbers(array: np.ndarray) -> np.ndarray:
-    """In a type that medical formats have."""
-    wider = {"bool": np.uint8, "float16": np.float32}.get(array.dtype.name, array.dtype)
-    return array.astype(wider, copy=False)
+def _as_stored(array: np.ndarray, dim: int, header: Header) -> np.ndarray:
+    """With its file's axes of time and of vectors, and with colours as one value."""
+    if (dtype := header.fields.get_data_dtype()).names:
+        colours = np.ascontiguousarray(array).reshape(*array.shape[:dim], -1, len(dtype))
+        array = colours.view(dtype)
+    return array.reshape(*array.shape[:dim], *header.shape[dim:])
+
+
+def _place(header: Any, image: Image) -> None:
+    if fields := image._description.grid.nifti_fields:  # so every program sees the same grid
+        for name in nifti_forms.FIELDS:
+            header[name] = fields[name]
+        header["pixdim"][4:], header["xyzt_units"] = 1, fields["xyzt_units"] & SPACE_UNIT
+        return
+    affine, kept = np.eye(4), [*range(dim := dim_of(image)), 3]
+    affine[np.ix_(kept, kept)] = half_turn(dim + 1) @ affine_in(image, "LPS")
+    header.set_sform(affine, "scanner")
+    header.set_qform(affine, "scanner")
+    header.set_xyzt_units("mm")
+    directions = affine[:3, :3] / spacing_of(affine)
+    if np.abs(directions.T @ directions - np.eye(3)).max() > MOST_SHEAR:
+        doubt(
+            "its axes are not at right angles. ITK and jaxshoot will read it as if they were. To "
+            "keep the shear, use .nrrd or .mha."
+        )
+
+
+def _describe(header: Any, old: Any, has_moved: bool) -> None:
+    for name in OF_THE_VALUES if has_moved else OF_THE_VALUES + OF_THE_SLICES:
+        header[name] = old[name]
+    header["pixdim"][4:] = old["pixdim"][4:]
+    header["xyzt_units"] = int(header["xyzt_units"]) | int(old["xyzt_units"]) & TIME_UNIT
+    header.extensions += [
+        each for each in old.extensions if not (has_moved and each.get_code() == AFNI)
+    ]
 
 
 def _reversed(array: np.ndarray, dim: int) -> np.ndarray:
@@ -93,12 +160,3 @@ def _values(stored: Any) -> np.ndarray:
     array *= stored.slope
     array += stored.inter
     return array
-
-
-def _affine(header: Any) -> Affine:
-    if header["sform_code"] or header["qform_code"]:
-        affine = header.get_best_affine()
-    else:
-        affine = half_turn(4) @ np.diag([*header["pixdim"][1:4], 1])
-    affine[:3] *= MILLIMETRES.get(header["xyzt_units"] % 8, 1)
-    return affine

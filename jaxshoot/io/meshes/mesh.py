@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import spaces
-from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks, with_origin
 
 MARK = re.compile(rb"\bSPACE *+= *+(RAS|LPS)", re.IGNORECASE)
@@ -14,13 +13,13 @@ HEADER_BYTES = 2**16
 
 
 def as_landmarks(
-    points: np.ndarray, faces: np.ndarray | None, data: bytes, request: Request, lost: int = 0
+    points: np.ndarray, faces: np.ndarray | None, data: bytes, lost: int = 0
 ) -> Landmarks:
     """`data` is the whole file, and `lost` counts its cells that are no faces."""
     if not len(points):
         raise InputError("it has no vertices. Check that it was saved whole.")
     if lost:
-        request.warn(f"only faces are kept, so {lost} line(s) or solid cell(s) were left out.")
+        doubt(f"only faces are kept, so {lost} line(s) or solid cell(s) were left out.")
     mark = MARK.search(data, 0, HEADER_BYTES)
     space = mark[1].decode().upper() if mark else None
     with np.errstate(invalid="ignore"):

@@ -64,7 +64,7 @@ def parse(data: bytes, request: Request) -> Landmarks:
         blocks.append(_faces(piece, vertices, count))
         count += len(vertices)
         lost += int((piece.keys == ord("l")).sum())
-    return mesh.as_landmarks(np.concatenate(points), faces.joined(blocks), data, request, lost)
+    return mesh.as_landmarks(np.concatenate(points), faces.joined(blocks), data, lost)
 
 
 def _pieces(text: bytes) -> Iterator[Piece]:

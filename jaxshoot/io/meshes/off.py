@@ -45,7 +45,7 @@ def parse(data: bytes, request: Request) -> Landmarks:
     records.require(np.concatenate([is_vertex, sizes < widths[count:]]), rows, place)
     points = values[starts[:count, None] + np.arange(3)[None, :]]
     found = faces.padded(values, starts[count:][sizes > 2] + 1, sizes[sizes > 2])
-    return mesh.as_landmarks(points, found, data, request, lost=int((sizes == 2).sum()))
+    return mesh.as_landmarks(points, found, data, lost=int((sizes == 2).sum()))
 
 
 def dump(landmarks: Landmarks) -> bytes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io.meshes import faces, mesh, records
 from jaxshoot.io.request import Request
 from jaxshoot.landmarks import Landmarks
@@ -68,14 +68,14 @@ def parse(data: bytes, request: Request) -> Landmarks:
     if "tristrips" in found or "corners" not in found.get("face", ["corners"]):
         raise InputError("its faces are not lists of corners. Save it as OBJ or VTK.")
     if has_more:
-        request.warn("it has more than its header announces. The rest was left out.")
+        doubt("it has more than its header announces. The rest was left out.")
     points = np.stack([vertex[axis][0][vertex[axis][1]] for axis in "xyz"], axis=1)
     corners, lost = None, counts.get("edge", 0)
     if "face" in found:
         values, starts, sizes, step = found["face"]["corners"]
         corners = faces.padded(values, starts[sizes > 2], sizes[sizes > 2], step)
         lost += int((sizes == 2).sum())
-    return mesh.as_landmarks(points, corners, data, request, lost)
+    return mesh.as_landmarks(points, corners, data, lost)
 
 
 def _header(text: str) -> tuple[bool, list[Element]]:

@@ -29,7 +29,7 @@ def parse(data: bytes, request: Request) -> Landmarks:
     whole = corners.view(f"V{3 * corners.itemsize}")
     _, first, vertex = np.unique(whole, return_index=True, return_inverse=True)
     numbers = first.argsort().argsort()  # in the order in which they first appear
-    return mesh.as_landmarks(corners[np.sort(first)], numbers[vertex].reshape(-1, 3), data, request)
+    return mesh.as_landmarks(corners[np.sort(first)], numbers[vertex].reshape(-1, 3), data)
 
 
 def _text_corners(text: bytes) -> np.ndarray:

@@ -112,7 +112,7 @@ def parse(data: bytes, request: Request) -> Landmarks:
     if not len(arrays.get("points", ())):
         raise InputError("it has no POINTS. Check that it was saved whole.")
     corners, lost = _faces(cells, arrays.get("cell_types"))
-    return mesh.as_landmarks(arrays["points"], corners, data, request, lost)
+    return mesh.as_landmarks(arrays["points"], corners, data, lost)
 
 
 def _cells(stream: Stream, count: int, size: int) -> Cells:
@@ -152,6 +152,7 @@ def _faces(cells: dict[str, Cells], types: np.ndarray | None) -> tuple[np.ndarra
     if "polygons" in cells:
         corners, starts, sizes = cells["polygons"]
         blocks.append(faces.padded(corners, starts[sizes > 2], sizes[sizes > 2]))
+        lost += int((sizes == 2).sum())
     if "triangle_strips" in cells:
         blocks.append(_triangles(*cells["triangle_strips"]))
     return faces.joined(blocks), lost

@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from jaxshoot._utils.wording import listed, option, quoted
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals
 from jaxshoot.io.request import Request
 from jaxshoot.io.tables import headings
@@ -28,14 +28,14 @@ COUNT = re.compile(
 Starts = dict[int, str]
 
 
-def found_in(rows: list[Row], request: Request) -> tuple[list[Row], Starts]:
+def found_in(rows: list[Row]) -> tuple[list[Row], Starts]:
     """The rows without the counts and captions among them, and where the blocks start."""
     filled = [row for row in rows if any(row[1])]
     if not filled:
         return rows, {}
     dropped, starts = _counted(filled) or (set(), {})
     if len(starts) < 2:
-        more, starts = _captioned(_runs([row for row in filled if row[0] not in dropped]), request)
+        more, starts = _captioned(_runs([row for row in filled if row[0] not in dropped]))
         dropped |= more
     return [row for row in rows if row[0] not in dropped], starts
 
@@ -51,10 +51,10 @@ def specimens(table: Grid, request: Request) -> dict[str, list[int]] | None:
     if request.layout is None and not all(captions):
         is_even = len(set(sizes)) == 1 and len(parts) >= FEWEST_BLOCKS
         if not (is_even or request.may_differ) or _names_every_row(table):
-            doubt(table, request)
+            doubt_gaps(table, request)
             return None
         if not request.may_differ or len(parts) < FEWEST_BLOCKS:
-            request.warn(
+            doubt(
                 f"its {len(parts)} blocks of rows were read as specimens. To settle it, give "
                 f"{option('layout', 'blocks')}, or {option('layout', 'one')} if they are one shape."
             )
@@ -63,11 +63,11 @@ def specimens(table: Grid, request: Request) -> dict[str, list[int]] | None:
     return dict(zip(names, map(list, parts), strict=True))
 
 
-def doubt(table: Grid, request: Request) -> None:
+def doubt_gaps(table: Grid, request: Request) -> None:
     """For a reading that runs the blocks together."""
     sizes = list(map(len, _parts(table)))
     if request.layout is None and _look_like_shapes(sizes):
-        request.warn(
+        doubt(
             f"its {len(sizes)} blocks, of {listed(sizes)} rows, were read as one shape. If they "
             f"are specimens, give {option('layout', 'blocks')}, and if their lengths differ, use "
             f"read_each in Python. If not, give {option('layout', 'one')}."
@@ -81,7 +81,7 @@ def doubt_missing_rows(points: np.ndarray, request: Request) -> None:
     sizes = np.trim_zeros(np.diff([-1, *gaps, len(points)]) - 1, "b")
     is_even = len(sizes) >= FEWEST_BLOCKS and FEWEST_ROWS <= sizes.min() == sizes.max()
     if is_even and request.layout is None:
-        request.warn(
+        doubt(
             f"after every {sizes[0]} rows, one was read as a missing landmark. If they part "
             f"specimens, make them blank lines. If not, give {option('layout', 'one')}."
         )
@@ -90,7 +90,7 @@ def doubt_missing_rows(points: np.ndarray, request: Request) -> None:
 def doubt_captions(table: Grid, request: Request) -> None:
     """For a reading that has no use for them."""
     if request.layout is None and (captions := list(filter(str.strip, table.blocks.values()))):
-        request.warn(
+        doubt(
             f"the captions {listed(captions)} between its rows were left out. If they name "
             "specimens or groups, put them in a column."
         )
@@ -166,7 +166,7 @@ def _runs(rows: list[Row]) -> list[list[Row]]:
     return runs
 
 
-def _captioned(runs: list[list[Row]], request: Request) -> tuple[set[int], Starts]:
+def _captioned(runs: list[list[Row]]) -> tuple[set[int], Starts]:
     """The lines to drop, and the starts. Captions count only if every block has one."""
     model = runs[-1][-1][1]
     leads: list[list[Row]] = [[]]
@@ -188,14 +188,14 @@ def _captioned(runs: list[list[Row]], request: Request) -> tuple[set[int], Start
     has_rows = len(leads) > 1 and FEWEST_ROWS * len(leads) < sum(map(len, runs))
     dropped = {line for lead in leads[1:] for line, row in lead if row in header}
     if not (has_rows and all(others)) or is_reordered:
-        return dropped | _titles(others[0], model, request), dict.fromkeys(firsts, "")
+        return dropped | _titles(others[0], model), dict.fromkeys(firsts, "")
     others[0] = others[0][-len(others[1]) :]
     dropped |= {line for lead in others for line, _ in lead}
     captions = (" ".join(filter(None, lead[0][1])) for lead in others)
     return dropped, dict(zip(firsts, captions, strict=True))
 
 
-def _titles(lead: list[Row], model: tuple[str, ...], request: Request) -> set[int]:
+def _titles(lead: list[Row], model: tuple[str, ...]) -> set[int]:
     """Between spaces, a title such as "Skull 7 from above" has a cell that is a number."""
     titles = [
         (n, row) for n, row in lead if len(row) != len(model) and 0 < _numbers(row) < len(model)
@@ -205,7 +205,7 @@ def _titles(lead: list[Row], model: tuple[str, ...], request: Request) -> set[in
     ):
         return set()
     for line, row in islice((title for title in titles if _numbers(title[1]) > 1), 1):
-        request.warn(f"line {line}, {quoted(' '.join(row))}, was taken as a title, and left out.")
+        doubt(f"line {line}, {quoted(' '.join(row))}, was taken as a title, and left out.")
     return {line for line, _ in titles}
 
 

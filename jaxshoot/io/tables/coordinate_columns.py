@@ -3,10 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from operator import itemgetter
 
 from jaxshoot._utils.wording import listed, option
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals
 from jaxshoot.io.request import Request
 from jaxshoot.io.tables import grid, headings, specimens
@@ -17,6 +16,8 @@ DIRECTIONS = re.compile(
     r"(east|north)(ing)?|up|lon(g|gitude)?|lat(itude)?|elev(ation)?|alt(itude)?|depth|height|width|"
     r"length|row|col(umn)?|plane|horizontal|vertical|left|right|(ant|post|sup|inf)erior|ml|ap|dv|si"
 )
+# The heading of a lone column that may be the coordinate of 1-D landmarks.
+POSITION = re.compile(r"|(position|pos|coordinate|coord|point|landmark)s?|v1|axis-0", re.IGNORECASE)
 NAME_THE_COLUMNS = (
     "Add a header that names the coordinate columns x, y and, in 3-D, z, or list them, as in "
     f"{option('columns', '2,3')}."
@@ -25,37 +26,31 @@ NAME_THE_COLUMNS = (
 
 def chosen(table: Grid, wanted: list[str]) -> list[int]:
     width = len(table.columns)
+    choose = f"Choose from {table.first} to {table.first + width - 1}"
     columns: list[int] = []
     by_heading: dict[str, list[int]] = {}
     for column, heading in enumerate(table.header[:width]):
         by_heading.setdefault(headings.folded(heading), []).append(column)
     for item in wanted:
         if span := NUMBERED.fullmatch(item):
-            first, last = int(span[1]), int(span[2] or span[1])
-            if not 1 <= first <= last <= width:
-                raise InputError(f"it has no column {item}. Choose from 1 to {width}.")
-            columns += range(first - 1, last)
+            first, last = int(span[1]) - table.first, int(span[2] or span[1]) - table.first
+            if not 0 <= first <= last < width:
+                raise InputError(f"it has no column {item}. {choose}.")
+            columns += range(first, last + 1)
             continue
         found = by_heading.get(headings.folded(item), [])
         if len(found) != 1:
             known = f", or from {listed(table.header, 12)}" if table.header else ""
-            raise InputError(
-                f"it has {len(found)} columns named {item!r}. Choose from 1 to {width}{known}."
-            )
+            raise InputError(f"it has {len(found)} columns named {item!r}. {choose}{known}.")
         columns += found
     if len(set(columns)) < len(columns):
         raise InputError("a column was chosen twice. List each coordinate once.")
     return columns
 
 
-def named(table: Grid, request: Request) -> list[int]:
+def named(table: Grid) -> list[int]:
     axes = sorted((axis, i) for i, h in enumerate(table.candidates) if (axis := headings.axis(h)))
     pairs = headings.paired(headings.keyed(table.candidates))
-    in_order = sorted(axes, key=itemgetter(1))
-    if request.dim in (2, 3) and len(axes) > 3:
-        turns = "xyz"[: request.dim] * (len(axes) // request.dim)
-        if "".join(name for name, _ in in_order) == turns and in_order[-1][1] < len(table.columns):
-            return [column for _, column in in_order]
     if not axes:
         # One pair such as "centroid_x, centroid_y". These may be normals, steps or velocities.
         for key, found in pairs.items():
@@ -83,7 +78,8 @@ def numeric(table: Grid, request: Request, may_be_title: bool = False) -> list[i
     columns = _without_measures(table, columns, may_be_title)
     if len(columns) > 3 and table.header:
         columns = _alike(table, columns, request)
-    if len(unlabelled := [i for i in columns if not _is_identifier(table, i, request)]) > 1:
+    unlabelled = [column for column in columns if not _is_identifier(table, column)]
+    if len(unlabelled) > 1 or (unlabelled and not may_be_title):
         columns = unlabelled
     if len(columns) <= 3 or request.dim is None:
         # Beside a shape's two or three columns, one of NA alone is no coordinate.
@@ -93,11 +89,11 @@ def numeric(table: Grid, request: Request, may_be_title: bool = False) -> list[i
         raise InputError("it has no column of numbers. Give one landmark in each row, as x,y[,z].")
     if len(columns) > 1:
         _refuse_numbering(table, columns)
-        _doubt_order(table, columns, request)
-    if len(columns) == 3 and not request.dim and not _are_axes(table, columns):
-        _doubt_third(table, columns, may_be_title, request)
+        _doubt_order(table, columns)
+    if len(columns) <= 3 and len(columns) != request.dim and not _are_axes(table, columns):
+        _doubt_headings(table, columns, may_be_title)
     if [table.columns[i][0] for i in columns] == [str(len(table) - 1), str(len(columns))]:
-        request.warn(f"line {table.lines[0]} was read as a landmark. If it is a count, delete it.")
+        doubt(f"line {table.lines[0]} was read as a landmark. If it is a count, delete it.")
     return columns
 
 
@@ -124,7 +120,7 @@ def account_for(table: Grid, left: Iterable[int], request: Request, dim: int = 2
                 f"quote in its header. {NAME_THE_COLUMNS}"
             )
         names = [table.heading(i) if table.heading(i).isalnum() else table.title(i) for i in odd]
-        request.warn(
+        doubt(
             f"its coordinates were read, and not {', '.join(names[:6])[:300]}: {len(odd)} "
             "column(s) of numbers were left out. To choose the coordinates, list them, as in "
             f"{option('columns', '2,3')}."
@@ -156,13 +152,25 @@ def _are_axes(table: Grid, columns: list[int]) -> bool:
     return len(names) > 1 and (len(forms) == 1 or all(map(DIRECTIONS.fullmatch, names)))
 
 
-def _doubt_third(table: Grid, columns: list[int], may_be_title: bool, request: Request) -> None:
+def _doubt_headings(table: Grid, columns: list[int], may_be_title: bool) -> None:
+    """For up to three columns, whose headings do not go together as axes do."""
     names = [table.heading(column) for column in columns]
-    is_header = len(table.header) == len(table.columns) and not any(map(headings.has_role, names))
-    if is_header and (not may_be_title or any(map(headings.is_measure, names))):
-        request.warn(
-            f"its columns {listed(names)} were read as x, y and z. If one is no coordinate, list "
-            f"the others, as in {option('columns', '2,3')}."
+    if len(table.header) < len(table.columns) or any(table.header[len(table.columns) :]):
+        return
+    is_lone = len(columns) == 1 and not POSITION.fullmatch(names[0])
+    if is_lone and any({"x", "y"} <= set(map(str.lower, column)) for column in table.columns):
+        return  # a row for each coordinate, which has a message of its own
+    if is_lone or (len(columns) > 1 and specimens.fill_one_row_each(table)):
+        raise InputError(
+            f"its numbers, under {listed(names)}, seem to be no landmarks. If they are "
+            "coordinates, head them x, y and z, or give "
+            f"{option('columns', ','.join(names)[:200])}."
+        )
+    is_header = not may_be_title or any(map(headings.is_measure, names))
+    if len(columns) > 1 and is_header and not any(map(headings.has_role, names)):
+        doubt(
+            f"its columns {listed(names)} were read as {'x, y and z' if names[2:] else 'x and y'}. "
+            f"To settle it, list the coordinates, as in {option('columns', '2,3')}."
         )
 
 
@@ -173,18 +181,18 @@ def _alike(table: Grid, columns: list[int], request: Request) -> list[int]:
     if count > 3 and all(times == 1 for _, times in rest):
         return [column for column, own in zip(columns, forms, strict=True) if own == form]
     if request.dim:
-        request.warn(
+        doubt(
             f"its columns {listed([table.heading(i) for i in columns])} were all read as "
             f"coordinates. If some are not, list the others, as in {option('columns', '4-9')}."
         )
     return columns
 
 
-def _doubt_order(table: Grid, columns: list[int], request: Request) -> None:
+def _doubt_order(table: Grid, columns: list[int]) -> None:
     parts = [re.fullmatch(r"(\D*+)([0-9]{1,9})", table.heading(column)) for column in columns]
     series = [(found[1].lower(), int(found[2])) for found in parts if found]
     if len(series) == len(columns) and len(dict(series)) == 1 and series != sorted(series):
-        request.warn(
+        doubt(
             f"its columns {listed([table.heading(i) for i in columns])} were read in that order. "
             f"For another, list them, as in {option('columns', '3,2')}."
         )
@@ -196,7 +204,7 @@ def _has_coordinates(column: list[str]) -> bool:
     )
 
 
-def _is_identifier(table: Grid, column: int, request: Request) -> bool:
+def _is_identifier(table: Grid, column: int) -> bool:
     """The heading alone is not enough, since it may be a word of a title."""
     if not headings.has_role(table.heading(column)):
         return False
@@ -207,7 +215,7 @@ def _is_identifier(table: Grid, column: int, request: Request) -> bool:
     if is_whole_header and (grid.counts_rows(values) or specimens.is_numbering(values)):
         return True
     if is_whole_header:
-        request.warn(f"its {table.title(column)} was read as a coordinate. {NAME_THE_COLUMNS}")
+        doubt(f"its {table.title(column)} was read as a coordinate. {NAME_THE_COLUMNS}")
     return False
 
 
@@ -216,14 +224,14 @@ def _refuse_numbering(table: Grid, columns: list[int]) -> None:
     for column in columns if len(table) > (1 if len(columns) == 3 else 3) else ():
         if grid.counts_rows(table.columns[column]):
             raise InputError(
-                f"column {column + 1} counts the rows, so it may be an index or a coordinate. "
-                f"{NAME_THE_COLUMNS}"
+                f"column {column + table.first} counts the rows, so it may be an index or a "
+                f"coordinate. {NAME_THE_COLUMNS}"
             )
     first = table.columns[columns[0]]
     # The points of a lattice are numbered in this way too, but repeat in every column.
     is_lattice = 2 * len(set(table.columns[columns[-1]])) <= len(table)
     if len(columns) > 2 and not is_lattice and specimens.is_numbering(first):
         raise InputError(
-            f"column {columns[0] + 1} may be a coordinate, or may number specimens or their "
-            f"landmarks. {NAME_THE_COLUMNS}"
+            f"column {columns[0] + table.first} may be a coordinate, or may number specimens or "
+            f"their landmarks. {NAME_THE_COLUMNS}"
         )

@@ -28,6 +28,8 @@ class Grid:
     blocks: Mapping[int, str] = field(default_factory=dict)
     # Columns that are known to be no coordinates, whatever their headings look like.
     aside: frozenset[int] = frozenset()
+    # The number of the first column, as the user counts. A sheet may begin in column B.
+    first: int = 1
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -42,7 +44,8 @@ class Grid:
 
     def title(self, column: int) -> str:
         """For messages."""
-        return f"column {quoted(self.heading(column)) if self.heading(column) else column + 1}"
+        heading = self.heading(column)
+        return f"column {quoted(heading) if heading else column + self.first}"
 
     def label(self, column: int) -> str:
         return from_text(self.heading(column)) or f"column {column + 1}"

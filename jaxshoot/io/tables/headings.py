@@ -29,6 +29,8 @@ WEAK_SPECIMEN = ("id", "file", "image", "name")
 LANDMARK = ("landmark", "lm", "lmk", "point", "pt", "coord", "vertex", "node", "keypoint", "index")
 WEAK_LANDMARK = ("label", "name", "id")
 SLICE = ("slice", "frame")
+# What is said of a whole specimen, as `role` spells it.
+TRAITS = ("sex", "specie", "taxon", "genu", "population")
 # What ImageJ and other programs measure or note beside a point.
 MEASURES = re.compile(
     r"area|mean|median|mode|min|max|std|stddev|stdev|sd|se|var|variance|skew|kurt|perim|perimeter|"

@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 
-from jaxshoot._utils.wording import quoted
-from jaxshoot.errors import InputError
+from jaxshoot._utils.wording import option, quoted
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals, spreadsheet
 from jaxshoot.io.request import Parsed, Request
 from jaxshoot.io.tables import blocks, grid, headings, specimens
@@ -29,7 +30,9 @@ def parse(
         if len(columns) == 1 and {c.lower() for c in table.columns[column]} >= {"x", "y"}:
             raise InputError("it has a row for each coordinate. Give x and y a column each.")
     landmark = landmark_column(table, others)
-    groups, naming = specimens.grouped(table, others, landmark, request)
+    unnamed = cache(lambda: coordinates(table, columns, None))
+    groups, naming = specimens.grouped(table, unnamed, others, landmark, request)
+    landmark = None if landmark == naming else landmark
     is_one = naming is None and len(groups) == 1
     if table.gaps and not others and is_one:
         raise InputError(
@@ -40,14 +43,19 @@ def parse(
         refuse_summary(table)
     is_ragged = request.may_differ and len(set(map(len, groups.values()))) > 1
     order = list(groups.values()) if is_ragged else specimens.ordered(table, groups, landmark)
-    points = coordinates(table, columns, naming, request)
+    points = unnamed() if naming is None else coordinates(table, columns, naming)
     if len(columns) == 3 and np.isnan(points[:, 2]).all() and not np.isnan(points).all():
-        request.warn(f"its {table.title(columns[2])} has no numbers, so it was read as 2-D.")
+        doubt(f"its {table.title(columns[2])} has no numbers, so it was read as 2-D.")
         points = points[:, :2]
     left = [column for column in others if column not in (naming, landmark)]
-    labels = {} if is_one else _labels(table, left, groups, request)
+    labels = {} if is_one else _labels(table, left, groups)
     account_for(table, [i for i in left if table.label(i) not in labels], request, len(columns))
     if is_one:
+        if request.columns is request.layout is None and specimens.fill_one_row_each(table):
+            doubt(
+                "its rows seem to be whole specimens, but were read as the landmarks of one. If "
+                f"they are, give {option('layout', 'one')}."
+            )
         blocks.doubt_missing_rows(points, request)
         return Landmarks(points, None, landmark_names(table, landmark, others, order[0]))
     if not is_ragged:
@@ -64,9 +72,7 @@ def parse(
     ]
 
 
-def _labels(
-    table: Grid, columns: list[int], groups: specimens.Groups, request: Request
-) -> dict[str, list[str]]:
+def _labels(table: Grid, columns: list[int], groups: specimens.Groups) -> dict[str, list[str]]:
     """The columns that describe specimens, and not landmarks."""
     labels = {}
     for column in columns:
@@ -76,16 +82,14 @@ def _labels(
         if 2 * len(mixed) < len(groups):
             labels[table.label(column)] = [max(c, key=c.__getitem__, default="") for c in counts]
             if mixed:
-                request.warn(
+                doubt(
                     f"its {table.title(column)} varies within specimen {quoted(mixed[0])}. The "
                     "commonest value was taken as its label."
                 )
     return labels
 
 
-def coordinates(
-    table: Grid, columns: list[int], naming: int | None, request: Request
-) -> np.ndarray:
+def coordinates(table: Grid, columns: list[int], naming: int | None) -> np.ndarray:
     def place(word: int) -> str:
         row = word // len(columns)
         owner = "" if naming is None else f", in specimen {quoted(table.columns[naming][row])},"
@@ -94,7 +98,7 @@ def coordinates(
     words = [""] * (len(table) * len(columns))
     for axis, column in enumerate(columns):
         words[axis :: len(columns)] = table.columns[column]
-    return numerals.coordinates(words, place, request).reshape(len(table), -1)
+    return numerals.coordinates(words, place).reshape(len(table), -1)
 
 
 def landmark_column(table: Grid, others: list[int]) -> int | None:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxshoot._utils.wording import listed, option
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io.request import Request
 from jaxshoot.io.tables import blocks, grid, headings, long_table, wide_table
 from jaxshoot.io.tables.coordinate_columns import account_for
@@ -79,7 +79,7 @@ def are_shapes(table: Grid, found: Sets, request: Request) -> bool:
     as_wide = f"{len(table)} specimens of two landmarks"
     may_name_landmarks = role == "name" and not _are_numbered(found)
     if is_pair or naming is None or is_counted or sounds_like_pair or may_name_landmarks:
-        request.warn(
+        doubt(
             f"its two sets of coordinates, {listed([table.header[c[0]] for c in found.values()])}, "
             f"were read as {as_pair if is_pair else as_wide}. To settle it, give "
             f"{option('layout', 'pair')} for two shapes, or {option('layout', 'wide')}."
@@ -87,15 +87,24 @@ def are_shapes(table: Grid, found: Sets, request: Request) -> bool:
     return is_pair
 
 
-def halves(columns: list[int]) -> Sets:
-    """The pair in columns whose headings, if any, do not show it."""
-    if len(columns) not in (4, 6):
+def halves(columns: list[int], dim: int | None) -> wide_table.Layout:
+    """The shapes in columns whose headings, if any, do not show them."""
+    if len(columns) in (4, 6) and (len(columns), dim) != (6, 2):
+        return wide_table.Layout(columns, len(columns) // 2)
+    if not dim or len(columns) % dim or len(columns) < 2 * dim:
         raise InputError(
-            f"it has {len(columns)} columns of coordinates, but a pair has 4 or 6. Leave out "
-            f"{option('layout', 'pair')}, or list the columns, as in {option('columns', '2-5')}."
+            f"it has {len(columns)} columns of coordinates, but a pair has 4 or 6. For more "
+            f"shapes, give {option('dim', 2)} or 3. Or leave out {option('layout', 'pair')}, or "
+            f"list the columns, as in {option('columns', '2-5')}."
         )
-    half = len(columns) // 2
-    return {DefaultName(1): columns[:half], DefaultName(2): columns[half:]}
+    return wide_table.Layout(columns, dim)
+
+
+def as_shapes(layout: wide_table.Layout) -> Sets:
+    """The other reading, in which each landmark is a set."""
+    columns, dim, names = layout
+    keys = names or map(DefaultName, range(1, len(columns) // dim + 1))
+    return {key: columns[i * dim : (i + 1) * dim] for i, key in enumerate(keys)}
 
 
 def as_landmarks(found: Sets) -> wide_table.Layout:
@@ -110,10 +119,10 @@ def parse(table: Grid, found: Sets, request: Request) -> Landmarks:
     columns, dim, _ = as_landmarks(found)
     others = table.others(columns)
     long_table.refuse_summary(table)
-    blocks.doubt(table, request)
+    blocks.doubt_gaps(table, request)
     landmark = long_table.landmark_column(table, others)
     account_for(table, [column for column in others if column != landmark], request)
-    points = long_table.coordinates(table, columns, None, request).reshape(len(table), -1, dim)
+    points = long_table.coordinates(table, columns, None).reshape(len(table), -1, dim)
     marks = long_table.landmark_names(table, landmark, others, range(len(table)))
     return Landmarks(np.swapaxes(points, 0, 1), wide_table.in_order(list(found)), marks)
 

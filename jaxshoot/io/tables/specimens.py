@@ -1,28 +1,37 @@
 """Which rows of a long table belong to which specimen, and in what order."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 
+import numpy as np
+
 from jaxshoot._utils.wording import listed, option, quoted
-from jaxshoot.errors import InputError
-from jaxshoot.io.request import Request
-from jaxshoot.io.tables import blocks, grid, headings
+from jaxshoot.errors import InputError, doubt
+from jaxshoot.io.request import READ_EACH, Request
+from jaxshoot.io.tables import blocks, grid, headings, resemblance
 from jaxshoot.io.tables.grid import Grid
+from jaxshoot.landmarks import DefaultName
 
 # The rows of each specimen, by its name. The name is "" if the table has none.
 Groups = dict[str, list[int]]
+# The coordinates of every row, which are parsed only once they are asked for.
+Points = Callable[[], np.ndarray]
+PICTURE = re.compile(r"[^:]+(\.(jpe?g|tiff?|png|bmp|gif)(:|$)|:\d{4}-\d{4})", re.IGNORECASE)
 
 
 def grouped(
-    table: Grid, others: list[int], landmark: int | None, request: Request
+    table: Grid, points: Points, others: list[int], landmark: int | None, request: Request
 ) -> tuple[Groups, int | None]:
     """The specimens, and the column that names them."""
     if request.layout == "one":
         return {"": list(range(len(table)))}, None
     if request.layout == "blocks":
         slices = _slices(table, others, request) if len(table.blocks) < 2 else None
-        return slices or blocks.specimens(table, request) or {"": list(range(len(table)))}, None
+        parts = slices or blocks.specimens(table, request)
+        parts = parts or _run_together(table, points(), others, request)[0]
+        return parts or {"": list(range(len(table)))}, None
     marks = None if landmark is None else table.columns[landmark]
     others = [column for column in others if column != landmark]
     column = _specimen_column(table, others, marks, request)
@@ -35,12 +44,16 @@ def grouped(
             finer = _rows_by([f"{name} {part}".strip() for name, part in pairs])
             if _has_every_landmark_once(marks, finer):
                 groups, column = finer, other if column is None else column
+    if column is None and (pictured := _by_picture(table, [*others, landmark])):
+        return pictured
     if column is None and (parts := _slices(table, others, request)):
         return parts, None
     if column is None and (parts := blocks.specimens(table, request)):
         return parts, None
     blocks.doubt_captions(table, request)
-    _doubt(table, groups, [other for other in others if other != column], landmark, request)
+    if column is None and (found := _run_together(table, points(), others, request))[0]:
+        return found
+    _doubt(table, groups, [other for other in others if other != column], landmark)
     return groups, column
 
 
@@ -53,7 +66,8 @@ def ordered(table: Grid, groups: Groups, landmark: int | None) -> list[list[int]
             raise InputError(
                 f"line {table.lines[rows[0]]} begins specimen {quoted(name)}, which has "
                 f"{len(rows)} landmark(s), but {quoted(model)} has {usual}. Give each the same "
-                "rows, with NA for the landmarks that are missing; or in Python, use read_each."
+                "rows, with NA for the landmarks that are missing.",
+                _remedy=READ_EACH,
             )
     marks = [] if landmark is None else table.columns[landmark]
     if len(groups) == 1 or len(set(marks)) in (0, len(marks)):
@@ -74,6 +88,21 @@ def ordered(table: Grid, groups: Groups, landmark: int | None) -> list[list[int]
             )
         result.append([by_mark[mark] for mark in order])
     return result
+
+
+def fill_one_row_each(table: Grid) -> bool:
+    """Whether the rows are whole specimens, to judge by a column of their names or their traits."""
+
+    def kinds(roles: Sequence[str]) -> list[int]:
+        found = headings.with_roles(table.header, roles)
+        return [len(set(table.columns[i])) for i in found if i < len(table.columns)]
+
+    if len(table) in kinds(headings.SPECIMEN):
+        return len(table) > 1
+    is_long = any(
+        count < len(table) for count in kinds((*headings.SPECIMEN, "id", "file", "image"))
+    )
+    return not is_long and max(kinds(headings.TRAITS), default=0) > 1
 
 
 def is_numbering(column: Sequence[str]) -> bool:
@@ -114,6 +143,50 @@ def _specimen_column(
     return None
 
 
+def _by_picture(table: Grid, columns: list[int | None]) -> tuple[Groups, int] | None:
+    """ImageJ labels a point with its picture, its region and its slice, parted by colons."""
+    for column in columns:
+        if column is not None and PICTURE.match(table.columns[column][0]):
+            parts = [label.split(":") for label in table.text(column)]
+            for names in ([p[0] for p in parts], [":".join(p[2:]) for p in parts]):
+                if all(names) and 1 < len(set(names)) <= len(names) // blocks.FEWEST_ROWS:
+                    return _rows_by(names), column
+                if headings.with_roles(table.header, headings.SLICE):
+                    break
+    return None
+
+
+def _run_together(
+    table: Grid, points: np.ndarray, others: list[int], request: Request
+) -> tuple[Groups, int | None]:
+    """Specimens that no heading announces, and that show by the same shape coming again."""
+    if points.shape[1] < 2:
+        return {}, None
+    for column in others[:20]:
+        text = table.text(column)
+        # A label may end in the landmark's own name or number, as "wren:3" and "wren_3" do.
+        stems = [cell[: max(map(cell.rfind, ":_- "))] for cell in text]
+        for groups in map(_rows_by, (text, stems)):
+            sizes = set(map(len, groups.values()))
+            is_even = len(sizes) == 1 and min(sizes) > blocks.FEWEST_ROWS
+            if is_even and resemblance.of(points[list(groups.values())]).coincide:
+                if request.layout is None:
+                    doubt(
+                        f"its {table.title(column)} was taken to name {len(groups)} specimens, "
+                        f"since they are alike. To settle it, give {option('layout', 'blocks')}, "
+                        f"or {option('layout', 'one')} if all rows are one shape."
+                    )
+                return groups, column
+    if size := resemblance.period(points):
+        if request.layout == "blocks":
+            return _rows_by([DefaultName(row // size + 1) for row in range(len(table))]), None
+        doubt(
+            f"it was read as one shape, but seems to begin again every {size} rows. If those are "
+            f"specimens, give {option('layout', 'blocks')}; if not, {option('layout', 'one')}."
+        )
+    return {}, None
+
+
 def _slices(table: Grid, others: list[int], request: Request) -> Groups | None:
     """ImageJ numbers the pictures of a stack, which may be specimens, or depths in one."""
     found = [
@@ -129,12 +202,12 @@ def _slices(table: Grid, others: list[int], request: Request) -> Groups | None:
     if "z" in map(headings.axis, table.header):
         return None
     if min(sizes) >= blocks.FEWEST_ROWS and (len(sizes) == 1 or request.may_differ):
-        request.warn(
+        doubt(
             f"its {table.title(column)} was taken to number {len(groups)} specimens. If all rows "
             f"are one shape, give {option('layout', 'one')}; if not, {option('layout', 'blocks')}."
         )
         return groups
-    request.warn(
+    doubt(
         f"its {table.title(column)} varies, but was left out. If it is z, list it among the "
         f"columns. If it numbers specimens, give {option('layout', 'blocks')}; if neither, "
         f"{option('layout', 'one')}."
@@ -142,9 +215,7 @@ def _slices(table: Grid, others: list[int], request: Request) -> Groups | None:
     return None
 
 
-def _doubt(
-    table: Grid, groups: Groups, others: list[int], landmark: int | None, request: Request
-) -> None:
+def _doubt(table: Grid, groups: Groups, others: list[int], landmark: int | None) -> None:
     """Warn if what is read as one specimen looks like several."""
     rows = next(iter(groups.values()))
     marks = [] if landmark is None else [table.columns[landmark][row] for row in rows]
@@ -155,7 +226,7 @@ def _doubt(
     if landmark is not None and _is_cycle(marks):
         suspects.append(landmark)
     if suspects:
-        request.warn(
+        doubt(
             f"its {table.title(suspects[0])} repeats as if there were more specimens than the "
             f"{len(groups)} read. If so, name them in a column with the heading 'specimen'."
         )

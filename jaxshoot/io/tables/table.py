@@ -4,8 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from jaxshoot._utils.wording import option
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, collected_warnings, doubt
 from jaxshoot.io.request import Parsed, Request
 from jaxshoot.io.tables import (
     blocks,
@@ -15,7 +17,11 @@ from jaxshoot.io.tables import (
     headings,
     long_table,
     lookalikes,
+    other_axes,
     pairs,
+    rearranged,
+    side_by_side,
+    strays,
     wide_table,
 )
 from jaxshoot.io.tables.coordinate_columns import NUMBERED
@@ -30,13 +36,19 @@ def recognises(head: list[str]) -> bool:
 
 def parse(lines: list[str], request: Request) -> Parsed:
     wanted = _wanted(request.columns)
-    rows, starts = blocks.found_in(cells.split(lines), request)
+    rows = cells.split(lines)
+    if not wanted:
+        rows = rearranged.upright(rearranged.with_one_header(rows))
+    rows, starts = blocks.found_in(rows)
     table = grid.arrange(rows, [w for w in wanted if not NUMBERED.fullmatch(w)])
-    first = lines[table.lines[0] - 1]
+    first = "".join(lines[table.lines[0] - 1 : table.lines[0]])
     is_spaced = not re.search(r"[\t;|]|, ", first) and len(first.split()) >= len(table.columns) > 1
     if is_spaced and not (wanted and all(map(NUMBERED.fullmatch, wanted))):
         _refuse_split_headings(table)
-    return from_grid(replace(table, blocks=starts), request, is_spaced)
+    table = replace(table, blocks=starts, first=request.first_column)
+    table, space = (table, None) if wanted else other_axes.as_xyz(table)
+    parsed = from_grid(table, request, is_spaced)
+    return other_axes.turned(parsed, space, request) if space else parsed
 
 
 def from_grid(table: Grid, request: Request, is_spaced: bool = False) -> Parsed:
@@ -55,7 +67,7 @@ def from_grid(table: Grid, request: Request, is_spaced: bool = False) -> Parsed:
             return long_table.parse(table, next(iter(sets.values())), request, sets.values())
     if may_have_sets and (wide := wide_table.named(table, range(len(table.header)))):
         return _wide(table, wide, request)
-    columns = columns or coordinate_columns.named(table, request)
+    columns = columns or coordinate_columns.named(table)
     columns = columns or coordinate_columns.numeric(table, request, is_spaced)
     if not table.header and _may_be_pandas_header(table):
         raise InputError(
@@ -63,7 +75,7 @@ def from_grid(table: Grid, request: Request, is_spaced: bool = False) -> Parsed:
             "unnamed columns. Put the header x,y[,z] in its place, or above it."
         )
     if request.layout == "pair":
-        return pairs.parse(table, pairs.halves(columns), request)
+        return _wide(table, pairs.halves(columns, request.dim), request)
     if len(columns) > 3 or request.layout == "wide":
         dim = request.dim if len(columns) > 3 else len(columns)
         return _wide(table, wide_table.in_turn(table, columns, dim), request)
@@ -71,13 +83,23 @@ def from_grid(table: Grid, request: Request, is_spaced: bool = False) -> Parsed:
 
 
 def _wide(table: Grid, layout: wide_table.Layout, request: Request) -> Parsed:
+    if request.layout == "pair":
+        return pairs.parse(table, pairs.as_shapes(layout), request)
     if request.layout not in (None, "wide"):
         raise InputError(
             f"it has {len(layout.columns)} columns of coordinates, which does not fit "
             f"{option('layout', request.layout)}. Leave that out, or list the columns to read."
         )
+    with collected_warnings(UserWarning) as doubts:
+        points = wide_table.coordinates(table, layout)
+    if request.layout is None and side_by_side.is_likelier(table, layout, points):
+        return pairs.parse(table, pairs.as_shapes(layout), request)
+    for each in doubts:
+        doubt(each)
     blocks.doubt_captions(table, request)
-    return wide_table.parse(table, layout, request)
+    if request.columns is None and (left := strays.found(layout.landmark_names, points)):
+        layout, points = wide_table.without(layout, left), np.delete(points, left, axis=1)
+    return wide_table.parse(table, layout, points)
 
 
 def _refuse_split_headings(table: Grid) -> None:

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxshoot._utils import wording
 from jaxshoot._utils.wording import listed, option, quoted
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, doubt
 from jaxshoot.io import numerals
-from jaxshoot.io.request import Request
 from jaxshoot.io.tables import grid, headings
 from jaxshoot.io.tables.grid import Grid
 from jaxshoot.landmarks import DefaultName, Landmarks
@@ -29,32 +29,47 @@ def named(table: Grid, among: Iterable[int]) -> Layout | None:
     chosen = set(among)
     header = [heading if i in chosen else "" for i, heading in enumerate(table.candidates)]
     if any(map(headings.axis, header)):
-        if "x.1" not in map(str.lower, header):
-            return None
-        # pandas and R rename a repeated x, y to x.1, y.1.
-        header = [f"{axis}.0" if (axis := headings.axis(h)) else h for h in header]
+        header = _numbered(header)
     keyed = headings.keyed(header)
     landmarks = headings.paired(keyed)
     if len(landmarks) < 2:
         return None
     axes = "xyz" if any("z" in found for found in landmarks.values()) else "xy"
-    forms = {_form(key) for key in landmarks}
+    forms = {form(key) for key, found in landmarks.items() if len(found) == len(axes)}
+    if len(forms) == 1 and "0" in min(forms):
+        # Beside numbered landmarks in 3-D, a position with no z is something else.
+        landmarks = {k: a for k, a in landmarks.items() if form(k) in forms or len(a) == len(axes)}
     for key, found in keyed.items():
-        if key in landmarks or (_form(key) in forms and key.lower() not in ("se", "ear")):
+        if key in landmarks or (form(key) in forms and key.lower() not in ("se", "ear")):
             _require_whole(table, key, found, axes)
     keys = in_order(list(landmarks))
     columns = [landmarks[key][axis][0] for key in keys for axis in axes]
     return Layout(columns, len(axes), None if grid.counts_rows(keys) else keys)
 
 
+def _numbered(header: list[str]) -> list[str]:
+    """Repeats of x, y are landmarks 0, 1, 2, as pandas and R number them. One x, y is no series."""
+    axes = list(map(headings.axis, header))
+    is_repeated = axes.count("x") == axes.count("y") > 1
+    if not is_repeated and "x.1" not in map(str.lower, header):
+        return []
+    counts = {axis: count() for axis in "xyz"}
+    pairs = zip(axes, header, strict=True)
+    return [
+        f"{axis}.{next(counts[axis])}" if axis else "" if is_repeated else h for axis, h in pairs
+    ]
+
+
 def in_turn(table: Grid, columns: list[int], dim: int | None) -> Layout:
     """The layout x1, y1, x2, y2, ... of columns that have no such headings."""
-    choose = f"list the coordinate columns, as in {option('columns', f'2-{len(table.columns)}')}"
+    last = columns[-1] + table.first
+    first = last - len(columns) // (dim or 1) * (dim or 1) + 1
+    choose = f"list the coordinate columns, as in {option('columns', f'{first}-{last}')}"
     if dim is None:
         raise InputError(
             f"it has {len(columns)} columns of numbers, and no header that names x and y. If each "
             f"row is a specimen, give {option('dim', 2)} or {option('dim', 3)}. If each row is a "
-            f"landmark, list its coordinates, as in {option('columns', '2,3')}, or for two shapes "
+            f"landmark, list its coordinates, as in {option('columns', '2,3')}, or for shapes "
             f"side by side give {option('layout', 'pair')}."
         )
     if len(columns) % dim:
@@ -65,9 +80,14 @@ def in_turn(table: Grid, columns: list[int], dim: int | None) -> Layout:
     return Layout(columns, dim)
 
 
-def parse(table: Grid, layout: Layout, request: Request) -> Landmarks:
-    others = table.others(layout.columns)
-    naming = name_column(table, others)
+def without(layout: Layout, landmarks: list[int]) -> Layout:
+    columns = [c for i, c in enumerate(layout.columns) if i // layout.dim not in landmarks]
+    names = [name for i, name in enumerate(layout.landmark_names or ()) if i not in landmarks]
+    return Layout(columns, layout.dim, None if grid.counts_rows(names) else names)
+
+
+def coordinates(table: Grid, layout: Layout) -> np.ndarray:
+    naming = name_column(table, table.others(layout.columns))
     given = [""] * len(table) if naming is None else table.text(naming)
     if given[-1].lower() in ("total", "sum"):
         raise InputError(f"line {table.lines[-1]} is a total, not a specimen. Delete it.")
@@ -83,10 +103,16 @@ def parse(table: Grid, layout: Layout, request: Request) -> Landmarks:
         for at in range(0, len(words), layout.dim):
             if set(words[at : at + layout.dim]) == {"?"}:
                 words[at : at + layout.dim] = [""] * layout.dim
-    values = numerals.coordinates(words, place, request)
+    values = numerals.coordinates(words, place)
     if len(table) > 1 and np.isnan(values[-width:]).all() and not np.isnan(values).all():
-        request.warn(f"{place(len(values) - 1)} has no coordinates. If it is a note, delete it.")
-    points = values.reshape(len(table), -1, layout.dim)
+        doubt(f"{place(len(values) - 1)} has no coordinates. If it is a note, delete it.")
+    return values.reshape(len(table), -1, layout.dim)
+
+
+def parse(table: Grid, layout: Layout, points: np.ndarray) -> Landmarks:
+    others = table.others(layout.columns)
+    naming = name_column(table, others)
+    given = [""] * len(table) if naming is None else table.text(naming)
     labels = {
         table.label(column): table.text(column)
         for column in others
@@ -111,14 +137,14 @@ def _require_whole(table: Grid, key: str, found: dict[str, list[int]], axes: str
         )
 
 
-def _form(key: str) -> str:
+def form(key: str) -> str:
     """What "LM7" and "LM12" have in common, as do "S" and "T"."""
     return "S" if len(key) == 1 and key.isalpha() else re.sub(r"\d+", "0", key.lower())
 
 
 def in_order(keys: list[str]) -> list[str]:
     """Numbered landmarks go by their numbers, since columns get sorted as x1, x10, x2."""
-    if len({_form(key) for key in keys}) > 1:
+    if len({form(key) for key in keys}) > 1:
         return keys
     return sorted(keys, key=lambda key: [int(number) for number in re.findall(r"\d+", key)])
 
