@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -40,6 +41,12 @@ def afresh(kernel=None):
     """A small program, as a new process would come to it."""
     disk_cache._loaded.clear()
     return js.hamiltonian(SOURCE, MOMENTA, kernel or js.Conical(1.0))
+
+
+def test_what_a_program_from_the_disk_gives_can_enter_a_loop(folder):
+    expected = float(afresh())
+    loop = jax.jit(lambda x: jax.lax.while_loop(lambda y: y > 0, lambda _: -jnp.ones((), float), x))
+    assert expected > 0 and loop(afresh()) == -1
 
 
 def test_two_processes_at_once_and_a_later_one_get_the_same_bits(tmp_path):
@@ -86,7 +93,7 @@ def test_changed_source_gets_a_new_entry(folder, tmp_path, monkeypatch):
     copy = Path(shutil.copytree(Path(js.__file__).parent, tmp_path / "copy"))
     monkeypatch.setattr(disk_cache, "__file__", str(copy / "_utils" / "disk_cache.py"))
     afresh()
-    with (copy / "kernels" / "conical.py").open("a") as file:
+    with (copy / "core" / "kernels" / "conical.py").open("a") as file:
         file.write("\n")
     afresh()  # this process still runs the old code
     assert len(list(folder.iterdir())) == 1

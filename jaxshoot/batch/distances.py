@@ -3,24 +3,31 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from jaxshoot._utils.annotations import Distances, Flags, ShapesLike, Statuses
+from jaxshoot._utils.room import require_room
 from jaxshoot._utils.wording import listed
 from jaxshoot.batch import journal, manifest, tables
 from jaxshoot.batch.job import Job, as_job
-from jaxshoot.batch.schedule import split_options
+from jaxshoot.batch.processes import jointly
+from jaxshoot.batch.schedule import ScheduleName, as_schedule
 from jaxshoot.batch.shapes import made_ready
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import InputError
-from jaxshoot.prepare import checks, warning_signs
+from jaxshoot.prepare import warning_signs
 from jaxshoot.prepare.alignment import as_aligning
+from jaxshoot.prepare.intake import as_numbers
 from jaxshoot.prepare.stacks import Stack, as_stack, sizes
 from jaxshoot.status import AS_ASKED, Status
+
+# The least memory for an entry of a matrix, in bytes: its distance, its status and its match.
+ENTRY_BYTES = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,10 +89,17 @@ class DistanceMatrix:
         return f"DistanceMatrix: {rows} by {columns}, {converged}, with {self.kernel}"
 
 
+@jointly
 def distance_matrix(
     shapes: ShapesLike,
     others: ShapesLike | None = None,
     *,
+    kernel: Kernel | None = None,
+    initial_momenta: ArrayLike | None = None,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
     align: bool = False,
     keep_size: bool = False,
     reflect: bool = False,
@@ -101,13 +115,15 @@ def distance_matrix(
     Args:
         shapes: an (S, N, d) array, what `read` gives, or a list of shapes.
         others: the shapes of the columns; by default `shapes` again.
+        kernel: the one that all pairs share; by default, that of `match_batch`.
+        initial_momenta: a first guess: (N, d) for all pairs, or (rows, columns, N, d).
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
         align: first bring all the shapes onto their common mean.
         keep_size: align without scaling.
         reflect: align by a mirror image, where that fits better.
         out: a folder in which results are saved as they come. The same call goes on with a run
             that was stopped, and so does `jaxshoot distances`.
-        **options: those of `match_batch`, such as `kernel`, which all pairs share.
-            `initial_momenta` is (N, d) for all pairs, or (rows, columns, N, d).
+        **options: any other option of `match`.
 
     Returns:
         A `DistanceMatrix`. A pair that fails is NaN, and one `ConvergenceWarning` sums them up.
@@ -119,30 +135,37 @@ def distance_matrix(
          [0.9 0.  0.9]
          [1.8 0.9 0. ]]
     """
-    (runner, options), aligning = split_options(options), as_aligning(align, keep_size, reflect)
+    runner = as_schedule(schedule, devices, chunk_size, progress)
+    aligning = as_aligning(align, keep_size, reflect)
     given = [as_stack("shapes", shapes), *([] if others is None else [as_stack("others", others)])]
+    require_room_for_matrix(len(given[0].points), len(given[-1].points))
     if all(stack.files for stack in given):
         names, lacking = [n for s in given for n in s.names], [s.missing for s in given]
         warning_signs.warn_of(warning_signs.missing(names, np.concatenate(lacking)))
     first, second, *_ = *made_ready(given, aligning, runner.team)[0], None
-    job = matrix_job(first, second, **options)
+    job = matrix_job(first, second, initial_momenta, kernel=kernel, **options)
     if out is None:
         status, hamiltonian = runner.hamiltonians(job)
     else:
-        manifest.open_run(Path(out), job, given, runner.team, verb="distances", aligning=aligning)
-        table = journal.finish(Path(out), job, runner, with_momenta=False)
+        about = {"verb": "distances", "aligning": aligning}
+        run = manifest.open_run(Path(out), job, given, runner.team, **about)
+        table = journal.finish(run, job, runner, with_momenta=False)
         status, hamiltonian = table["status"], table["hamiltonian"]
     matrix = assemble(job, first, second, status, hamiltonian)
-    if out is not None and runner.team.leads:
-        folder, headings = Path(out), (matrix.row_names, matrix.column_names)
-
-        def write() -> None:
-            tables.write_results(folder, job, table)
-            tables.write_matrix(folder / tables.MATRIX, matrix.distances, *headings)
-
-        tables.unless_written(folder, (tables.RESULTS, tables.MATRIX), (table, headings), write)
+    if out is not None and run:
+        rows, columns = matrix.row_names, matrix.column_names
+        write = partial(tables.write_matrix, matrix=matrix.distances, rows=rows, columns=columns)
+        tables.write(run, job, table, {tables.MATRIX: write}, (rows, columns, job.sources.names))
     job.warn_of_failures(status, lambda pair: "({}, {})".format(*cells(job, first, second, pair)))
     return matrix
+
+
+def require_room_for_matrix(rows: int, columns: int) -> None:
+    require_room(
+        rows * columns * ENTRY_BYTES,
+        f"A matrix of {rows:,} by {columns:,} distances",
+        "Measure the shapes against a few references, or take distances between their pca scores.",
+    )
 
 
 def matrix_job(
@@ -200,7 +223,7 @@ def _guesses(
 ) -> np.ndarray | None:
     if values is None:
         return None
-    guesses = checks.as_numbers("initial_momenta", values)
+    guesses = as_numbers("initial_momenta", values)
     if guesses.ndim != 2 and (guesses.ndim != 4 or guesses.shape[:2] != size):
         raise InputError(
             f"initial_momenta has shape {guesses.shape}. Give one (N, d) guess for all pairs, or "

@@ -1,22 +1,20 @@
 """A batch as a list of pairs to match. A pair is made ready only when its turn comes."""
 
-import hashlib
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
-import jax
 import numpy as np
 
+from jaxshoot._utils.registry import name_of
 from jaxshoot._utils.trees import is_traced, map_arrays, take
 from jaxshoot.core.compiled import SolverInput
 from jaxshoot.core.pair import prepare
 from jaxshoot.errors import InputError, warn
+from jaxshoot.io.store import identity
 from jaxshoot.matching.options import MatchOptions, as_options, chosen_kernel
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.stacks import Sizes, Stack, require_comparable, sizes
-from jaxshoot.status import failures
+from jaxshoot.status import AS_ASKED, failures
 
 
 class Finished(NamedTuple):
@@ -73,7 +71,10 @@ class Job(NamedTuple):
             return " to ".join(names[pair] for names in self.names())
 
         if summary := failures(status, name, self.fault, not self.options.term.lands):
-            warn(summary)
+            pair = np.flatnonzero(~np.isin(status, AS_ASKED))[0]
+            ends = self.sources.points[self.rows[pair]], self.targets.points[self.columns[pair]]
+            cause = checks.kernel_fault(self.options.system.kernel, *ends)
+            warn(f"{cause}\n{summary}" if cause else summary)
 
     def fault(self, index: int) -> str:
         """Why `match` would refuse that pair. Empty if it would not."""
@@ -83,11 +84,8 @@ class Job(NamedTuple):
 
     def fingerprint(self) -> str:
         """For processes that run the same code. It need not survive a new release."""
-        options = jax.tree.leaves(eqx.filter(self.options, eqx.is_array))
-        # A user's own kernel or optimiser may print the address of a function.
-        kinds = re.sub("0x[0-9a-f]+", "", repr(self.options))
         pairs = (*self.sources[:2], *self.targets[:2], self.rows, self.columns, self.guesses)
-        return digest(np.frombuffer(kinds.encode(), np.uint8), *options, *pairs)
+        return identity.fingerprint((self.options, pairs), unknown="taken to be the same")
 
 
 def as_job(
@@ -102,6 +100,10 @@ def as_job(
         raise InputError("An option is traced. Under jit, vmap or grad, use jax.vmap(match).")
     if checked.tol is not None and (measured := _sizes(stacks)).is_valid.any():
         checks.require_reachable(checked.tol, measured.extent[measured.is_valid].min())
+    if not name_of(kernel) and (measured := _sizes([sources])).is_valid.any():
+        # If it fails even on the smallest shape, the fault is not that of one pair.
+        smallest = np.where(measured.is_valid, measured.extent, np.inf).argmin()
+        checks.require_finite_kernel(kernel, sources.points[smallest])
 
     count = max(stack.points.shape[1] for stack in (sources, targets))
     sources, targets = sources.padded(count), targets.padded(count)
@@ -125,15 +127,6 @@ def typical_radius(*stacks: Stack) -> float:
         cloud = cloud[np.isfinite(cloud).all(axis=1)].astype(np.float64)
         radii = 2 * np.sqrt(cloud.var(axis=0).sum()) if len(cloud) else 0
     return float(np.median(radii) or 1)
-
-
-def digest(*arrays: Any) -> str:
-    """Runs on disk are recognised by it, so it must never change."""
-    hashed = hashlib.sha256()
-    for array in map(np.ascontiguousarray, arrays):
-        hashed.update(f"{array.dtype.str}{array.shape}".encode())
-        hashed.update(array.reshape(-1).view(np.uint8).data)
-    return hashed.hexdigest()
 
 
 def joined(parts: list[Any]) -> Any:

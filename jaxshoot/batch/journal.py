@@ -1,13 +1,8 @@
-"""A batch's results in a folder, written as they come, so that a run can go on after a stop.
+"""A batch's results in a folder, written as they come, so that a run can go on after a stop."""
 
-Each file in `chunks/` holds the results of some of its pairs. The format is in docs/batches.md.
-"""
-
-import io
 import logging
+import re
 import time
-import uuid
-import zipfile
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,43 +11,35 @@ import jax
 import numpy as np
 
 from jaxshoot._utils.wording import listed
+from jaxshoot.batch import chunks
+from jaxshoot.batch.chunks import RunFolder, Table
 from jaxshoot.batch.job import Finished, Job, joined
 from jaxshoot.batch.schedule import Schedule
 from jaxshoot.core.compiled import SolverOutput
-from jaxshoot.core.solvers.accuracy import FINAL
 from jaxshoot.errors import InputError, warn
-from jaxshoot.io.atomic import make_folder, replacing
 from jaxshoot.matching.saving import COUNTS, fields_of
 from jaxshoot.status import RUNNING
 
-CHUNKS, MINIMA = "chunks", "minima"
 GO_ON = "What was saved is kept in {}. Run the same command to go on."
 # A stop loses at most this share of the time so far, within these bounds in seconds.
 AT_RISK, SAVE_EVERY = 0.05, (1, 30)
 
-Table = dict[str, np.ndarray]
 
+def finish(run: RunFolder | None, job: Job, schedule: Schedule, with_momenta: bool) -> Table:
+    """A row for every pair: from the folder if it is there, and else matched and saved.
 
-def finish(folder: Path, job: Job, schedule: Schedule, with_momenta: bool) -> Table:
-    """A row for every pair: from the folder if it is there, and else matched and saved."""
-    table, damaged, team = _empty(job, with_momenta), [], schedule.team
-    with team.together():
-        if team.leads:
-            make_folder(folder / CHUNKS)
-            damaged = _enter_saved(table, folder, job)
-    table = jax.tree.map(team.of_the_first, table)
-    if (done := np.count_nonzero(table["status"] != RUNNING)) and team.leads:
-        logging.getLogger(__name__).info(f"{done} of {job.size} matches are already in {folder}.")
-    if damaged:
-        names = listed([path.name for path in damaged], 3)
-        warn(f"In {folder / CHUNKS}, {names} is damaged. Its pairs are matched again.", UserWarning)
+    Of several processes, only the leader has a folder.
+    """
+    table = _empty(job, with_momenta)
+    if run:
+        _enter_saved(table, run, job)
+    table = jax.tree.map(schedule.team.of_the_first, table)
     try:
-        _complete(folder, job, schedule, table)
+        _complete(run, job, schedule, table)
     except InputError as error:
-        raise InputError(f"{error} {GO_ON.format(folder)}") from None
-    for path in damaged:
-        with suppress(OSError):
-            path.unlink()
+        if not run:
+            raise
+        raise InputError(f"{error} {GO_ON.format(run.path)}") from None
     return table
 
 
@@ -66,44 +53,37 @@ def _empty(job: Job, with_momenta: bool) -> Table:
     return table
 
 
-def _enter_saved(table: Table, folder: Path, job: Job) -> list[Path]:
-    """Gives the chunks that are damaged."""
-    damaged = []
-    for path in sorted((folder / CHUNKS).glob("*.npz")):
+def _enter_saved(table: Table, run: RunFolder, job: Job) -> None:
+    damaged: list[Path] = []
+    for path in chunks.paths_in(run.path):
         try:
-            rows = _read(path, table)
+            rows = chunks.read(path, run.key, table)
         except Exception:  # a damaged archive can fail in any way
             damaged.append(path)
             continue
         # An older chunk of a penalised run may hold stationary points that are no minima.
-        if job.options.term.lands or MINIMA in rows:
+        if job.options.term.lands or chunks.MINIMA in rows:
             _enter(table, rows)
-    return damaged
+    if done := np.count_nonzero(table["status"] != RUNNING):
+        logging.getLogger(__name__).info(f"{done} of {job.size} matches are already in {run.path}.")
+    if damaged:
+        place, names = damaged[0].parent, listed([path.name for path in damaged], 3)
+        warn(f"In {place}, {names} is damaged. Its pairs are matched again.", UserWarning)
+    for path in damaged:
+        if re.fullmatch("[0-9a-f]{32,}", path.stem):  # we give no other name
+            with suppress(OSError):
+                path.unlink()
 
 
-def _read(path: Path, table: Table) -> Table:
-    # `np.load` would stop short of a member's end, where its checksum is compared.
-    with zipfile.ZipFile(path) as archive:
-        members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
-    rows = {name: np.load(io.BytesIO(data), allow_pickle=False) for name, data in members.items()}
-    rows.setdefault("step_error", FINAL * rows["tol"])
-    index = rows["index"]
-    fits = all(rows[name].shape == index.shape + table[name].shape[1:] for name in table)
-    if not fits or not 0 <= index.min() <= index.max() < len(table["status"]):
-        raise ValueError("it is not a chunk of this run")
-    return rows
-
-
-def _complete(folder: Path, job: Job, schedule: Schedule, table: Table) -> None:
+def _complete(run: RunFolder | None, job: Job, schedule: Schedule, table: Table) -> None:
     """Match the pairs that `table` lacks, and enter their results there and on disk."""
     missing = np.flatnonzero(table["status"] == RUNNING)
     unsaved: list[Table] = []
     start = last_saved = time.monotonic()
 
     def save() -> None:
-        if unsaved and schedule.team.leads:
-            with replacing(folder / CHUNKS / f"{uuid.uuid4().hex}.npz") as file:
-                np.savez(file, **joined(unsaved), **{MINIMA: True})
+        if unsaved and run:
+            chunks.write(run, joined(unsaved))
         unsaved.clear()
 
     try:
@@ -113,15 +93,16 @@ def _complete(folder: Path, job: Job, schedule: Schedule, table: Table) -> None:
             now = time.monotonic()
             is_due = now - last_saved >= np.clip(AT_RISK * (now - start), *SAVE_EVERY)
             if is_due or schedule.team.is_several:
-                with schedule.team.together():
-                    save()
+                save()
                 last_saved = now
+        save()
     except InputError:
         raise  # the disk has just refused
     except BaseException:
-        save()
+        while unsaved:
+            with suppress(KeyboardInterrupt):  # a second Ctrl-C must not cut this short
+                save()
         raise
-    save()
 
 
 def _kept(names: list[str], outputs: SolverOutput) -> Table:

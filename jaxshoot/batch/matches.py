@@ -3,19 +3,22 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from jaxshoot._utils.annotations import ShapesLike
+from jaxshoot._utils.room import require_room
 from jaxshoot._utils.trees import map_arrays
 from jaxshoot.batch import journal, manifest, tables
+from jaxshoot.batch.chunks import RunFolder, Table
 from jaxshoot.batch.job import Job, Stream, as_job
-from jaxshoot.batch.schedule import as_schedule
+from jaxshoot.batch.processes import jointly
+from jaxshoot.batch.schedule import ScheduleName, as_schedule
 from jaxshoot.batch.shapes import made_ready
 from jaxshoot.errors import InputError
-from jaxshoot.io.atomic import replacing
 from jaxshoot.matching.result import Match
 from jaxshoot.matching.saving import restored
 from jaxshoot.prepare import anatomy, warning_signs
@@ -26,12 +29,13 @@ from jaxshoot.prepare.stacks import Stack, as_stack
 PREPARED_AT_ONCE = 1024
 
 
+@jointly
 def match_batch(
     sources: ShapesLike,
     targets: ShapesLike,
     *,
     initial_momenta: ShapesLike | None = None,
-    schedule: Literal["auto", "map", "vmap"] = "auto",
+    schedule: ScheduleName = "auto",
     devices: Sequence[Any] | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
@@ -81,17 +85,18 @@ def match_batch(
         warning_signs.warn_of(warning_signs.pairing(given[0].names, given[1].names))
     (first, second), alignment = made_ready(given, aligning, plan.team)
     job = pairwise_job(first, second, initial_momenta, **options)
+    _require_room(job, keeps_history=out is None)
     if out is not None:
-        manifest.open_run(Path(out), job, given, plan.team, verb="batch", aligning=aligning)
+        run = manifest.open_run(Path(out), job, given, plan.team, verb="batch", aligning=aligning)
     chunks = np.split(np.arange(job.size), range(PREPARED_AT_ONCE, job.size, PREPARED_AT_ONCE))
     pair = _collected(job.size, ((chunk, job.inputs(chunk).definition.pair) for chunk in chunks))
     task = job.options.applied_to(pair, np.broadcast_to(job.guesses, pair.source.shape))
     if out is None:
         found = _collected(job.size, plan.run(job, keep=job.options.trimmed))
     else:
-        table = journal.finish(Path(out), job, plan, with_momenta=True)
-        if plan.team.leads:
-            _write(Path(out), job, table, bool(aligning))
+        table = journal.finish(run, job, plan, with_momenta=True)
+        if run:
+            _write(run, job, table, bool(aligning))
         unknown = np.broadcast_to(
             job.dtype.type(np.nan), (job.size, job.options.max_iterations + 1)
         )
@@ -130,12 +135,21 @@ def pairwise_job(
     return as_job(sources, targets, rows, columns, guesses, **options)
 
 
-def _write(folder: Path, job: Job, table: journal.Table, is_aligned: bool) -> None:
-    tables.write_results(folder, job, table)
+def _require_room(job: Job, keeps_history: bool) -> None:
+    """Each match holds both its shapes, its momenta, and a residual for each iteration."""
+    numbers = 3 * job.sources.points[0].size + keeps_history * job.options.max_iterations
+    require_room(
+        job.size * numbers * job.dtype.itemsize,
+        f"A batch of {job.size:,} matches",
+        "Match it in parts, or lower max_iterations.",
+    )
+
+
+def _write(run: RunFolder, job: Job, table: Table, is_aligned: bool) -> None:
     aligned = {"aligned-sources": job.sources.points, "aligned-targets": job.targets.points}
-    for name, array in {"momenta": table["momenta"], **(aligned if is_aligned else {})}.items():
-        with replacing(folder / f"{name}.npy") as file:
-            np.save(file, array)
+    arrays = {"momenta": table["momenta"], **(aligned if is_aligned else {})}
+    writers = {f"{name}.npy": partial(tables.write_array, array=x) for name, x in arrays.items()}
+    tables.write(run, job, table, writers, (job.sources.names, job.targets.names))
 
 
 def _collected(count: int, stream: Stream | Any) -> Any:

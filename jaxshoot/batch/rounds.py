@@ -15,7 +15,6 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxshoot._utils.programs import program
-from jaxshoot._utils.target import IS_MAPPED
 from jaxshoot._utils.trees import map_arrays, on_host, take
 from jaxshoot.batch import memory
 from jaxshoot.batch.job import Finished, Job, Stream, joined
@@ -115,8 +114,7 @@ def _for_each(function: Callable[..., Any], mesh: Mesh, *stacks: Any) -> Any:
     arrays, rest = eqx.partition(stacks, eqx.is_array)
 
     def of_pair(one: Any) -> Any:
-        with IS_MAPPED(True):
-            return function(*eqx.combine(one, rest))
+        return function(*eqx.combine(one, rest))
 
     # A pair that is alone on its device is spared vmap, which takes both sides of every branch.
     alone = len(jax.tree.leaves(arrays)[0]) == mesh.size

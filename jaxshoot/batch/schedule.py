@@ -1,21 +1,21 @@
 """Where and how a batch runs, and what the user sees of it meanwhile."""
 
-import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxshoot._utils.parameters import as_count
+from jaxshoot._utils.progress import progress_bar
 from jaxshoot.batch import processes, rounds, threads
 from jaxshoot.batch.job import Finished, Job, Stream
 from jaxshoot.batch.padding import by_size
 from jaxshoot.errors import InputError
 
 SCHEDULES = {"map": threads.run, "vmap": rounds.run}
+ScheduleName = Literal["auto", "map", "vmap"]
 OPTIONS = ("schedule", "devices", "chunk_size", "progress")
 
 
@@ -44,7 +44,7 @@ class Schedule(NamedTuple):
         if self.team.is_several:
             stream = processes.run(job, indices, locally)
             shown = shown if self.team.leads else False
-        with progress_bar(job.size, job.size - len(indices), shown) as bar:
+        with progress_bar(job.size, "pair", shown, done=job.size - len(indices)) as bar:
             for finished in stream:
                 if len(finished.indices):
                     yield finished
@@ -58,6 +58,12 @@ class Schedule(NamedTuple):
         return status, values
 
 
+def scheduling(schedule: Any, devices: Any, chunk_size: Any, progress: Any) -> dict[str, Any]:
+    """Those of the four that were given, to pass on with the options of `match`."""
+    values = None if schedule == "auto" else schedule, devices, chunk_size, progress
+    return {name: value for name, value in zip(OPTIONS, values, strict=True) if value is not None}
+
+
 def split_options(options: dict[str, Any]) -> tuple[Schedule, dict[str, Any]]:
     """Those of `match_batch`, as a schedule and the options of `match`."""
     rest = dict(options)
@@ -67,35 +73,11 @@ def split_options(options: dict[str, Any]) -> tuple[Schedule, dict[str, Any]]:
 def as_schedule(
     schedule: Any = "auto", devices: Any = None, chunk_size: Any = None, progress: Any = None
 ) -> Schedule:
-    if devices is None:
-        devices = default_devices()
-    devices = list(devices) if isinstance(devices, list | tuple | np.ndarray) else [devices]
-    if not devices or not all(isinstance(device, jax.Device) for device in devices):
-        raise InputError(f"devices must be a list such as jax.devices(), not {devices!r}.")
-    if len({device.platform for device in devices}) > 1:
-        raise InputError("The devices must be of one kind. Give only the CPUs, or only the others.")
+    devices = processes.as_devices(devices)
     if schedule == "auto":
         schedule = "map" if devices[0].platform == "cpu" else "vmap"
     if schedule not in SCHEDULES:
         raise InputError(f"schedule must be 'auto', 'map' or 'vmap', not {schedule!r}.")
     if chunk_size is not None:
         chunk_size = as_count("chunk_size", chunk_size, least=1)
-    return Schedule(schedule, list(dict.fromkeys(devices)), chunk_size, progress)
-
-
-def default_devices() -> list[Any]:
-    chosen = jax.config.values["jax_default_device"]
-    return jax.devices(chosen) if isinstance(chosen, str | None) else [chosen]
-
-
-def progress_bar(total: int, done: int, shown: bool | None, unit: str = "pair") -> Any:
-    from tqdm import tqdm
-
-    in_notebook = "ipykernel" in sys.modules
-    if in_notebook and find_spec("ipywidgets"):
-        from tqdm.notebook import tqdm
-    delay = 0 if shown else 1
-    if shown is None:
-        shown = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
-    # Pairs finish in bursts, so the rate is the mean over the whole run.
-    return tqdm(total=total, initial=done, unit=unit, disable=not shown, delay=delay, smoothing=0)
+    return Schedule(schedule, devices, chunk_size, progress)

@@ -1,22 +1,21 @@
 """The tables that a run writes when it is finished."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxshoot.batch.job import Job, digest
-from jaxshoot.batch.journal import Table
+from jaxshoot.batch.chunks import RunFolder, Table
+from jaxshoot.batch.job import Job
 from jaxshoot.io.atomic import replacing
 from jaxshoot.io.spreadsheet import write_rows
+from jaxshoot.io.store.identity import digest, digest_of_json
 from jaxshoot.status import AS_ASKED, Route, Status
 
 RESULTS, MATRIX = "results.csv", "distances.csv"
-STAMP = ".written"
 FROM_TABLE = ("hamiltonian", "status", "residual", "tol", "iterations", "shots", "route")
 
 
@@ -28,32 +27,32 @@ def columns(table: Table) -> Table:
     return derived | {name: table[name] for name in FROM_TABLE[1:]}
 
 
-def unless_written(
-    folder: Path, names: Sequence[str], content: Any, write: Callable[[], None]
+def write(
+    run: RunFolder, job: Job, table: Table, others: Mapping[str, Callable[[Path], None]], names: Any
 ) -> None:
-    """Call `write`, unless the files are whole and were made from this very content."""
-
-    def stamp() -> bytes:
-        files = (np.fromfile(folder / name, np.uint8) for name in names)
-        return digest(*map(np.asarray, jax.tree.leaves(content)), *files).encode()
-
-    with suppress(OSError):
-        if (folder / STAMP).read_bytes() == stamp():
-            return
-    write()
-    with replacing(folder / STAMP) as file:
-        file.write(stamp())
+    """The results and the other files, but for those that are there, from this very content."""
+    arrays = job.sources.points, job.targets.points, *(table[name] for name in sorted(table))
+    source = digest_of_json(digest(*arrays), names)
+    try:
+        run.files.write(RESULTS, source, partial(_write_results, job, table))
+        for name, writer in others.items():
+            run.files.write(name, source, writer)
+    finally:
+        run.files.close()
 
 
-def write_results(folder: Path, job: Job, table: Table) -> None:
+def write_array(path: Path, array: np.ndarray) -> None:
+    with replacing(path) as file:
+        np.save(file, array)
+
+
+def _write_results(job: Job, table: Table, path: Path) -> None:
     sources, targets = job.names()
     fields = {"source": sources, "target": targets} | columns(table)
     for name, kind in (("status", Status), ("route", Route)):
         fields[name] = np.array([member.name for member in kind], object)[table[name]]
-    write_rows(
-        folder / RESULTS,
-        chain([list(fields)], zip(*(x.tolist() for x in fields.values()), strict=True)),
-    )
+    rows = zip(*(x.tolist() for x in fields.values()), strict=True)
+    write_rows(path, chain([list(fields)], rows))
 
 
 def write_matrix(

@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
 from typing import TypeVar
 
-from jaxshoot.batch.schedule import default_devices, progress_bar
+from jaxshoot._utils.progress import progress_bar
+from jaxshoot.batch.processes import default_devices
 from jaxshoot.batch.threads import as_the_caller, cores
 
 Item = TypeVar("Item")
@@ -22,10 +23,14 @@ def each(
     device, pool = default_devices()[0], ThreadPoolExecutor(min(cores(), MOST_WORKERS))
     try:
         futures = [pool.submit(as_the_caller(partial(function, item), device)) for item in items]
-        with progress_bar(len(items), 0, progress, "shape") as bar:
+        with progress_bar(len(items), "shape", progress) as bar:
             for future in as_completed(futures):
                 future.result()
                 bar.update()
         return [future.result() for future in futures]
+    except Exception:
+        # None may write after an error. Ctrl-C cannot wait for that.
+        pool.shutdown(cancel_futures=True)
+        raise
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

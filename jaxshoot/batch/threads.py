@@ -11,8 +11,10 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxshoot._utils.annotations import Count
 from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot._utils.programs import program
 from jaxshoot._utils.trees import map_arrays, on_host, take
@@ -86,7 +88,8 @@ def _start(job: Job, indices: np.ndarray, width: int) -> tuple[Finished, list[Ta
             compiled.first_search(compiled.with_coarse_start(take(given, 0)), length)
         )
     else:
-        outputs = take(on_host(first_searches(given, length)), slice(len(indices)))
+        count: Any = np.int32(len(indices))
+        outputs = take(on_host(first_searches(given, count, length)), slice(count))
     is_open = compiled.needs_concluding(outputs)
     left: list[Task] = [
         partial(_conclude, *take((indices, given, outputs), k)) for k in np.flatnonzero(is_open)
@@ -104,9 +107,19 @@ def _stack_of_one(one: SolverOutput) -> SolverOutput:
     return map_arrays(lambda x: x[None], on_host(one))
 
 
-@program
-def first_searches(given: SolverInput, history_length: int) -> SolverOutput:
+@partial(program, is_small=compiled.is_small)
+def first_searches(given: SolverInput, count: Count, history_length: int) -> SolverOutput:
+    """Of the first `count` pairs. The rest fill the chunk, and cost nothing."""
     arrays, rest = eqx.partition(given, eqx.is_array)
-    return jax.lax.map(
-        lambda one: compiled.first_search(eqx.combine(one, rest), history_length), arrays
+
+    def search(row: Count) -> SolverOutput:
+        return compiled.first_search(eqx.combine(take(arrays, row), rest), history_length)
+
+    def stored(row: Count, outputs: SolverOutput) -> SolverOutput:
+        return jax.tree.map(lambda stack, one: stack.at[row].set(one), outputs, search(row))
+
+    first, width = jnp.zeros_like(count), len(given.guess)
+    blank = jax.tree.map(
+        lambda one: jnp.zeros((width, *one.shape), one.dtype), jax.eval_shape(search, first)
     )
+    return jax.lax.fori_loop(first, count, stored, blank)

@@ -3,14 +3,17 @@
 Nothing here imports JAX until a verb runs, so that --help and --version answer at once.
 """
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
 from jaxshoot import __version__
+from jaxshoot.cli.placement import leaving_together
 from jaxshoot.cli.report import plain_messages
-from jaxshoot.cli.signals import stoppable
+from jaxshoot.cli.signals import LAST_WORDS, stoppable
 from jaxshoot.errors import InputError, NothingConverged
 
 # Each is a module in `verbs/`, with a command of the same name.
@@ -19,13 +22,27 @@ VERBS += ["register", "transfer"]
 
 
 class Verbs(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # A name may have letters that the terminal's code page lacks.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with stoppable(), plain_messages():
+            with (
+                stoppable(lambda: ctx.meta.get(LAST_WORDS, "")),
+                plain_messages(),
+                leaving_together(ctx),
+            ):
                 return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(1 if isinstance(error, NothingConverged) else 2)
+        except MemoryError as error:
+            cause = f" {error}." if str(error) else ""
+            click.echo(f"Error: The memory ran out.{cause} Try fewer or smaller shapes.", err=True)
+            ctx.exit(2)
 
 
 @click.group(

@@ -21,6 +21,12 @@ ACCURACY = click.option(
     metavar="PIXELS",
     help="How far a pixel's position may be from the exact one.",
 )
+CALIBRATED = click.option(
+    "--calibrated/--pixels",
+    default=None,
+    help="Whether the landmarks are in the unit that an ImageJ or OME TIFF states, or in pixels.  "
+    "[default: pixels, with a warning]",
+)
 OPTIONS = (
     click.option("--like", type=FILE, help="The image whose grid the warped image is to have."),
     click.option(
@@ -31,6 +37,7 @@ OPTIONS = (
     ),
     click.option("--fill", type=float, default=0, help="The value where an image ends."),
     ACCURACY,
+    CALIBRATED,
     options.plot(help="Draw the warped image over that of --like."),
 )
 SAMPLING = ("interpolation", "fill", "accuracy")
@@ -51,15 +58,16 @@ def warp(
         if is_given(name):
             raise InputError(f"--{name} has no effect on {out}. Leave it out.")
     require_free(out, plot, [result, file, like or file])
-    image = js.read_image(file)
-    model = js.read_image(like) if like else image
+    image = js.read_image(file, flags["calibrated"])
+    model = js.read_image(like, flags["calibrated"]) if like else image
     if not is_film:
         from jaxshoot.io.images.files import require_held
 
         require_held(out, image)
-        _doubt_labels(file, image.array)
+        _doubt_labels(file, image)
     match, space = loaded(result), flags["reading"]["space"] if is_given("space") else None
     if is_film:
+        match._warp_at(1, space).check_alignment()
         js.plot.morph(match, image, model, out, space=space)
     else:
         where = {"like": model, "inverse": inverse, "space": space}
@@ -69,8 +77,9 @@ def warp(
 
 def refuse(file: str) -> None:
     """For a file of points."""
-    if given := [name for name in ("like", *SAMPLING, "plot") if is_given(name)]:
-        raise InputError(f"--{given[0]} is for images, and {file} is none. Leave it out.")
+    if given := [name for name in ("like", *SAMPLING, "plot", "calibrated") if is_given(name)]:
+        name = "pixels" if click.get_current_context().params[given[0]] is False else given[0]
+        raise InputError(f"--{name} is for images, and {file} is none. Leave it out.")
 
 
 def require_free(out: Path, plot: Path | None, inputs: list[Path]) -> None:
@@ -104,8 +113,10 @@ def finish(match: Any, out: Path, plot: Path | None, draw: Callable[[Any], Any])
         raise click.exceptions.Exit(1)
 
 
-def _doubt_labels(file: Path, array: np.ndarray) -> None:
-    if is_given("interpolation") or array.dtype.kind not in "iu":
+def _doubt_labels(file: Path, image: "js.Image") -> None:
+    """If the file itself says that it holds labels, the library warns."""
+    array = image.array
+    if is_given("interpolation") or array.dtype.kind not in "iu" or image._description.is_labels:
         return
     values = np.unique(array.flat[:: 1 + array.size // 10**6])
     if 1 < len(values) <= MOST_LABELS and int(values[-1]) - int(values[0]) > 1:

@@ -1,7 +1,7 @@
 """What the verbs that match many pairs share: their options and their summary."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,8 @@ import click
 
 from jaxshoot.cli import options, placement, report
 from jaxshoot.cli.reading import READ_OPTIONS
-from jaxshoot.errors import held_warnings
+from jaxshoot.cli.signals import LAST_WORDS
+from jaxshoot.errors import Doubt, collected_warnings
 
 HELP = "Where the results go. The same command goes on with a run that was stopped."
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -24,23 +25,20 @@ many_options = options.with_options(
 
 
 @contextmanager
-def running(folder: Path) -> Iterator[list[str]]:
+def running(folder: Path) -> Iterator[list[Doubt]]:
     """Gives the summaries of failures. Of several processes, only the first goes on after it."""
     import jax
 
     from jaxshoot.batch.journal import GO_ON
 
-    try:
-        with held_warnings() as failures:
-            yield failures
-    except KeyboardInterrupt:
-        click.echo(f"\nStopped. {GO_ON.format(folder)}", err=True)
-        raise
+    click.get_current_context().meta[LAST_WORDS] = f"\nStopped. {GO_ON.format(folder)}\n"
+    with collected_warnings() as failures:
+        yield failures
     if jax.process_index() != 0:
         raise click.exceptions.Exit(0)
 
 
-def finish(folder: Path, count: int, kernel: Any, failures: list[str], fields: Any) -> None:
+def finish(folder: Path, count: int, kernel: Any, failures: Sequence[str], fields: Any) -> None:
     """Sum the run up, with `fields` as JSON if there are any, and exit with 1 if a match failed."""
     if fields:
         click.echo(json.dumps(fields | report.kernel_field(kernel), allow_nan=False))

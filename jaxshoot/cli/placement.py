@@ -2,6 +2,8 @@
 
 import ipaddress
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -31,6 +33,20 @@ CLUSTER_OPTIONS = (
         "one with its own number if the coordinator is localhost]",
     ),
 )
+# The key, in click's `Context.meta`, of what a verb leaves when it ends.
+ON_LEAVING = "jaxshoot.on_leaving"
+
+
+@contextmanager
+def leaving_together(context: click.Context) -> Iterator[None]:
+    """Around a verb: from the moment that processes join, an error in one ends them all."""
+    with ExitStack() as joined:
+        context.meta[ON_LEAVING] = joined
+        try:
+            yield
+        except click.exceptions.Exit:  # which is no error, whatever its status
+            joined.close()
+            raise
 
 
 def join(flags: dict[str, Any]) -> None:
@@ -57,7 +73,10 @@ def join(flags: dict[str, Any]) -> None:
             "--coordinator, --num-processes and --process-id."
         ) from None
     if jax.process_count() > 1:
+        from jaxshoot.batch.processes import Team
+
         _connect()
+        click.get_current_context().meta[ON_LEAVING].enter_context(Team(True).together())
 
 
 def _connect() -> None:

@@ -28,6 +28,9 @@ def _gathered(verb: Callable) -> Callable:
     @functools.wraps(verb)
     def with_reading(**given: Any) -> Any:
         reading = {name: given.pop(name) for name in NAMES}
+        # A transfer's stored records are known by these options, so this one is there only if set.
+        if (curves := given.pop("curves")) is not None:
+            reading["curves"] = curves
         return verb(reading=reading, **given)
 
     return with_reading
@@ -53,7 +56,15 @@ READ_OPTIONS = (
         type=click.Choice(LAYOUTS, case_sensitive=False),
         help="A table holds one shape, a specimen in each row, a pair, or specimens in blocks.",
     ),
-    click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or from 1."),
+    click.option(
+        "--sheet", metavar="NAME", help="A workbook's sheet or R's object, by name or from 1."
+    ),
+    click.option(
+        "--curves",
+        type=click.IntRange(0),
+        metavar="N",
+        help="Resample each curve that a file states to N points. 0 leaves the curves out.",
+    ),
     _gathered,
 )
 FORMAT_OPTION = click.option(

@@ -15,17 +15,17 @@ from numpy import ndarray
 from jaxshoot._utils import annotations
 from jaxshoot._utils.parameters import as_count
 from jaxshoot._utils.wording import listed, quoted
-from jaxshoot.batch.job import digest
 from jaxshoot.batch.tasks import each
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import InputError, held_warnings, warn
-from jaxshoot.io.atomic import make_folder
+from jaxshoot.errors import Doubt, InputError, collected_warnings, warn
 from jaxshoot.io.frames import unwrapped
 from jaxshoot.landmarks import Landmarks
-from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import as_aligning
+from jaxshoot.prepare.intake import taken
 from jaxshoot.registration import records
+from jaxshoot.registration.atlas_folder import AtlasFolder
 from jaxshoot.registration.cells import Cloud, segments
+from jaxshoot.registration.doubts import NotConverged
 from jaxshoot.registration.records import MeanRecord, Record
 from jaxshoot.registration.register import Method, between
 from jaxshoot.registration.result import Registration
@@ -68,7 +68,7 @@ class Atlas:
     landmarks: Landmarks
     gaps: Float[ndarray, " S"]
     converged: Bool[ndarray, " S"]
-    doubts: tuple[tuple[str, ...], ...]
+    doubts: tuple[tuple[Doubt, ...], ...]
 
     @property
     def points(self) -> annotations.Shapes:
@@ -81,7 +81,7 @@ class Atlas:
         kinds: dict[str, list[str]] = {}
         for name, doubts in zip(self.landmarks.names, self.doubts, strict=True):
             for doubt in doubts:
-                kinds.setdefault(doubt.partition(":")[0], []).append(name)
+                kinds.setdefault(getattr(doubt.kind, "summary", doubt), []).append(name)
         return [
             f"{kind}, for {len(names)} of the {len(self.gaps)} shapes: {listed(names)}."
             for kind, names in kinds.items()
@@ -140,21 +140,22 @@ def atlas(
     count = as_count("count", _usual_count(first) if count is None else count, least=3)
     method = Method(as_aligning(align, keep_size, reflect), kernel)
 
-    folder = None if out is None else Path(out)
-    if folder:
-        make_folder(folder)
+    start = _as_template(first)
+    folder = AtlasFolder(None if out is None else Path(out), method, start)
     LOG.info(f"Finding the mean of {len(tidy)} shapes...")
-    mean = _mean(_as_template(first), tidy, method, progress, folder)
+    some = [
+        tidy[k] for k in np.linspace(0, len(tidy) - 1, min(len(tidy), MOST_AVERAGED), dtype=int)
+    ]
+    mean = folder.mean(start, some, partial(_mean, start, some, method, progress))
     LOG.info("Carrying it onto each...")
     points = mean.samples(count).points
-    run = _digest(method, mean) + digest(points)
 
     def carried(index: int) -> Record:
-        shape, path = tidy[index], folder and folder / f"{index + 1}.json"
-        make = partial(_carried, mean, points, shape, method)
-        return records.made_once(Record, path, run + _digest(method, shape), make)
+        make = partial(_carried, mean, points, tidy[index], method)
+        return folder.carried(index, mean, points, tidy[index], make)
 
     done = each(carried, range(len(tidy)), progress)
+    folder.close()
     result = Atlas(
         points,
         Landmarks(mean.vertices, ["mean"], faces=mean.cells if mean.kind == "mesh" else None),
@@ -175,14 +176,12 @@ def specimens(shapes: Any) -> list[Landmarks]:
         raise InputError("shapes must be a list of shapes. Read files with read_each first.")
     files: list[Landmarks] = []
     for index in range(len(shapes)):
-        name, one = str(len(files) + 1), unwrapped(shapes[index])
+        name = str(len(files) + 1)
+        one = taken(f"Shape {name}", shapes[index])
         if not isinstance(one, Landmarks):
-            points = checks.as_numbers(f"Shape {name}", one)
-            if points.ndim != 2 or not points.size:
-                raise InputError(
-                    f"Shape {name} must be (M, d) points, not of shape {points.shape}."
-                )
-            one = Landmarks(points, [name])
+            if one.ndim != 2 or not one.size:
+                raise InputError(f"Shape {name} must be (M, d) points, not of shape {one.shape}.")
+            one = Landmarks(one, [name])
         files += [one[k] for k in range(len(one))]
     if len(files) < 2:
         raise InputError(f"There are {len(files)} shape(s). An atlas needs at least 2.")
@@ -224,25 +223,11 @@ def _as_template(shape: Shape) -> Shape:
 
 
 def _mean(
-    start: Shape,
-    shapes: Sequence[Shape],
-    method: Method,
-    progress: bool | None,
-    folder: Path | None,
-) -> Shape:
-    rows = np.linspace(0, len(shapes) - 1, min(len(shapes), MOST_AVERAGED), dtype=int)
-    some = [shapes[row] for row in rows]
-
-    def make(content: str) -> MeanRecord:
-        mean = start
-        for _ in range(ROUNDS):
-            mean = _moved_to_mean(mean, each(partial(_fit, method, mean), some, progress))
-        return MeanRecord(content, mean.vertices.tolist())
-
-    path, content = folder and folder / "mean.json", _digest(method, start, *some)
-    return start.with_vertices(
-        np.array(records.made_once(MeanRecord, path, content, make).vertices)
-    )
+    mean: Shape, shapes: Sequence[Shape], method: Method, progress: bool | None
+) -> MeanRecord:
+    for _ in range(ROUNDS):
+        mean = _moved_to_mean(mean, each(partial(_fit, method, mean), shapes, progress))
+    return MeanRecord(mean.vertices.tolist())
 
 
 def _moved_to_mean(template: Shape, fits: Sequence[Registration]) -> Shape:
@@ -264,19 +249,14 @@ def _moved_to_mean(template: Shape, fits: Sequence[Registration]) -> Shape:
     return template.with_vertices(moved if pose is None else pose.undo(moved))
 
 
-def _carried(mean: Shape, points: Cloud, shape: Shape, method: Method, content: str) -> Record:
+def _carried(mean: Shape, points: Cloud, shape: Shape, method: Method) -> Record:
     fit = _fit(method, mean, shape)
-    doubts = fit.doubts + ("The registration did not converge",) * (not fit.converged)
-    with held_warnings():
-        return records.record_of(content, fit, fit.warp(points), doubts)
+    doubts = fit.doubts + (NotConverged.record(),) * (not fit.converged)
+    with collected_warnings():
+        return records.record_of(fit, fit.warp(points), doubts)
 
 
 def _fit(method: Method, source: Shape, target: Shape) -> Registration:
-    with held_warnings(Warning):
+    with collected_warnings(Warning):
         # A copy, since what a shape caches would add up over a large collection.
         return between(source, replace(target), method)
-
-
-def _digest(method: Method, *shapes: Shape) -> str:
-    arrays = (array for shape in shapes for array in (shape.vertices, shape.cells))
-    return digest(method.described(), *arrays)

@@ -10,7 +10,9 @@ from jaxtyping import Float
 from numpy import ndarray
 from scipy.spatial import KDTree
 
+from jaxshoot.errors import Doubt
 from jaxshoot.registration.cells import Cloud
+from jaxshoot.registration.doubts import PoorFit
 from jaxshoot.registration.fitting import Fit
 from jaxshoot.registration.pose import Poses
 from jaxshoot.registration.shape import Samples, Shape
@@ -48,7 +50,7 @@ class Placed(NamedTuple):
 class Verdict(NamedTuple):
     gap: float
     is_accurate: bool
-    doubts: list[str]
+    doubts: list[Doubt]
 
 
 def judged(found: Fit, source: Placed, target: Placed) -> Verdict:
@@ -77,7 +79,7 @@ def _narrowing(start: Cloud, end: Cloud) -> Float[ndarray, " N"]:
 
 def _doubts(
     gap: float, from_source: ndarray, from_target: ndarray, narrowing: ndarray
-) -> list[str]:
+) -> list[Doubt]:
     signs = [f"the gap is {gap:.1%} of the target's radius"] * (gap > POOR_GAP)
     for role, other, distances in (
         ("source", "target", from_source),
@@ -89,4 +91,4 @@ def _doubts(
         signs.append(f"{share:.0%} of the source had to be crushed")
     if not signs:
         return []
-    return [f"The fit is poor, or a shape lacks a part: {', and '.join(signs)}. {LOOK}"]
+    return [PoorFit.record(f"{', and '.join(signs)}. {LOOK}")]

@@ -11,10 +11,11 @@ from numpy import ndarray
 
 from jaxshoot.registration.cells import Cloud
 
-# How much it counts that two points are alike in the way their surroundings bend, and lie.
-BEND, LIE = 1.5, 2.5
-# Surroundings reach this much farther than the blur.
+# The weights of curvature and of orientation, beside position, in how alike two points are.
+CURVATURE_WEIGHT, ORIENTATION_WEIGHT = 1.5, 2.5
+# A point's neighbourhood reaches this much farther than the blur, in units of R.
 REACH = 0.05
+# The steps of Sinkhorn's balancing, for the weights between two shapes' points.
 BALANCINGS = 2
 
 
@@ -22,11 +23,11 @@ class Blurred(NamedTuple):
     """A shape as seen through a Gaussian blur."""
 
     points: Cloud
-    traits: Float[ndarray, "M k"]  # two points are alike if these are within about 1
+    features: Float[ndarray, "M k"]  # two points are alike if these are within about 1
 
 
 def blurred(points: Cloud, blur: float) -> Blurred:
-    """A point's traits are its place, and the mean and spread of its surroundings.
+    """A point's features are its place, and the mean and spread of its surroundings.
 
     The mean lies inside a tip or a corner, and the spread lies along the shape. Unlike normals,
     they need no faces and no winding.
@@ -37,8 +38,12 @@ def blurred(points: Cloud, blur: float) -> Blurred:
     mean = moments[:, :dim]
     spread = moments[:, dim:] - (mean[:, :, None] * mean[:, None]).reshape(count, -1)
     spread /= spread[:, :: dim + 1].sum(axis=1, keepdims=True) + 1e-3 * reach**2
-    traits = [points / blur, BEND * (mean - points) / reach, LIE * spread]
-    return Blurred(points, np.hstack(traits))
+    features = [
+        points / blur,
+        CURVATURE_WEIGHT * (mean - points) / reach,
+        ORIENTATION_WEIGHT * spread,
+    ]
+    return Blurred(points, np.hstack(features))
 
 
 def soft_aim(points: Cloud, target: Blurred, blur: float) -> Cloud:
@@ -52,7 +57,7 @@ def soft_aim(points: Cloud, target: Blurred, blur: float) -> Cloud:
 
 def _mean_of_likes(moved: Blurred, target: Blurred) -> Cloud:
     """Each moved point picks among the target's, and each of those picks among the moved."""
-    weights = _likeness(moved.traits, target.traits)
+    weights = _likeness(moved.features, target.features)
     # A step towards optimal transport, which keeps points from crowding onto the nearest part.
     for _ in range(BALANCINGS):
         rows, columns = weights.sum(axis=1, keepdims=True), weights.sum(axis=0, keepdims=True)

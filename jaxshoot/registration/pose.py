@@ -11,13 +11,15 @@ from numpy import ndarray
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from jaxshoot.errors import Doubt
 from jaxshoot.prepare.procrustes import best_fit
 from jaxshoot.registration import rims
 from jaxshoot.registration.cells import Cloud
+from jaxshoot.registration.doubts import Mirrored, TiedPoses
 from jaxshoot.registration.shape import Samples, Shape, far_apart
 
 TURNS_IN_A_PLANE = 24
-# The points of each shape, the iterations, and the poses of each hand that go on, by stage.
+# The points of each shape, the iterations, and the poses of each chirality that go on, by stage.
 STAGES = {2: ((48, 8, 4), (256, 15, 4)), 3: ((100, 6, 10), (200, 8, 3), (600, 12, 3))}
 # Beside a pair of closest points: the weight of one that overhangs a rim, and that of a known
 # landmark, as a share of all the pairs.
@@ -72,7 +74,7 @@ def unmoved(dim: int) -> Poses:
 
 def find_pose(
     source: Shape, target: Shape, count: int, known: Known, scale: bool, reflect: bool
-) -> tuple[Poses, list[str]]:
+) -> tuple[Poses, list[Doubt]]:
     """The best pose, and any doubts about it. `count` is the number of samples of each shape."""
     if _fixes_the_turn(known.source) and _fixes_the_turn(known.target):
         poses = _by_landmarks(known, scale)
@@ -96,9 +98,9 @@ def _fixes_the_turn(points: Cloud) -> bool:
 
 def _by_landmarks(known: Known, scale: bool) -> Poses:
     """The Procrustes fit, and that of the mirror image."""
-    hands = _hands(known.source.shape[1])
-    fit = best_fit(known.source @ hands, known.target, scale, reflect=False)
-    return Poses(hands @ fit.rotation, fit.scale, fit.translation)
+    reflections = _reflections(known.source.shape[1])
+    fit = best_fit(known.source @ reflections, known.target, scale, reflect=False)
+    return Poses(reflections @ fit.rotation, fit.scale, fit.translation)
 
 
 def _starts(source: Shape, target: Shape, scale: bool) -> Poses:
@@ -108,14 +110,14 @@ def _starts(source: Shape, target: Shape, scale: bool) -> Poses:
     else:
         angles = np.linspace(0, 2 * np.pi, TURNS_IN_A_PLANE, endpoint=False)
         turns = Rotation.from_rotvec(np.outer(angles, [0, 0, 1])).as_matrix()[:, :2, :2]
-    turns = np.concatenate(_hands(source.dim)[:, None] @ turns)
+    turns = np.concatenate(_reflections(source.dim)[:, None] @ turns)
     rotation = np.concatenate([_axes(source) @ turns @ _axes(target).T, [np.eye(source.dim)]])
     factor = target.radius / source.radius if scale else 1.0
     shifts = target.centre - factor * source.centre @ rotation
     return Poses(rotation, np.full(len(rotation), factor), shifts)
 
 
-def _hands(dim: int) -> Float[ndarray, "2 d d"]:
+def _reflections(dim: int) -> Float[ndarray, "2 d d"]:
     return np.stack([np.eye(dim), np.diag([-1.0] + [1.0] * (dim - 1))])
 
 
@@ -171,7 +173,7 @@ def _stacked(*parts: ndarray) -> ndarray:
 
 
 def _procrustes(x: ndarray, y: ndarray, weights: ndarray, mirrored: ndarray, scale: bool) -> Poses:
-    """The weighted fit of each x to its y, with the hand that it is given."""
+    """The weighted fit of each x to its y, with the chirality that it is given."""
     here, there = weights[:, None] @ x, weights[:, None] @ y
     x, y = (np.sqrt(weights[..., None]) * offsets for offsets in (x - here, y - there))
     left, _, right = np.linalg.svd(x.mT @ y)
@@ -183,11 +185,11 @@ def _procrustes(x: ndarray, y: ndarray, weights: ndarray, mirrored: ndarray, sca
 
 
 def _distinct(poses: Poses, misfits: ndarray, most: int) -> list[int]:
-    """The best few of each hand, no two of them alike."""
+    """The best few of each chirality, no two of them alike."""
     rows: list[int] = []
-    hands = poses.is_mirrored
+    mirrored = poses.is_mirrored
     for row in np.argsort(misfits):
-        alike = [other for other in rows if hands[other] == hands[row]]
+        alike = [other for other in rows if mirrored[other] == mirrored[row]]
         turns = _degrees(poses.rotation[alike], poses.rotation[row])
         if len(alike) < most and (turns > SAME_TURN).all():
             rows.append(row)
@@ -215,15 +217,15 @@ def _misfits(poses: Poses, source: Shape, target: Shape, count: int, known: Know
     return np.sqrt((weights * np.hstack(lengths) ** 2).sum(axis=1)) / target.radius
 
 
-def _chosen(poses: Poses, misfits: ndarray, reflect: bool) -> tuple[Poses, list[str]]:
+def _chosen(poses: Poses, misfits: ndarray, reflect: bool) -> tuple[Poses, list[Doubt]]:
     doubts, mirrored = [], poses.is_mirrored
     plain, mirror = misfits[~mirrored].min(), misfits[mirrored].min()
     if plain > CLEARLY_MIRRORED * mirror + NOISE and not reflect:
-        doubts.append(
-            f"The target looks mirrored: the source's mirror image lies {mirror:.1%} of the radius "
-            f"from it, and the source itself {plain:.1%}. To allow that, give reflect=True "
-            "(--reflect)."
+        details = (
+            f"the source's mirror image lies {mirror:.1%} of the radius from it, and the source "
+            f"itself {plain:.1%}. To allow that, give reflect=True (--reflect)."
         )
+        doubts.append(Mirrored.record(details))
     is_allowed = ~mirrored | reflect
     rows = np.flatnonzero(is_allowed & (misfits <= CLEARLY * misfits[is_allowed].min() + NOISE))
     # Of poses that fit about equally, take one with no mirror, and then the one that turns least.
@@ -235,9 +237,9 @@ def _chosen(poses: Poses, misfits: ndarray, reflect: bool) -> tuple[Poses, list[
             other = (
                 f"one turned by {_degrees(poses.rotation[rivals[0]], poses.rotation[best]):.0f}°"
             )
-        doubts.append(
-            f"Two poses fit about equally: the one that was taken, and {other}. To settle it, give "
-            "a few landmarks on both shapes, or place the shapes yourself and give align=False "
-            "(--no-align)."
+        details = (
+            f"the one that was taken, and {other}. To settle it, give a few landmarks on both "
+            "shapes, or place the shapes yourself and give align=False (--no-align)."
         )
+        doubts.append(TiedPoses.record(details))
     return poses.pick(best), doubts

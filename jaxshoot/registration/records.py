@@ -1,89 +1,79 @@
 """What is kept of each shape that is done, so that a run can go on after a stop."""
 
-import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from jaxshoot.errors import InputError
-from jaxshoot.io.atomic import make_folder, replacing
+from jaxshoot.batch.settings import Settings, of_kernel
+from jaxshoot.errors import Doubt
+from jaxshoot.io.atomic import StoreError
+from jaxshoot.io.store import records
+from jaxshoot.io.store.identity import digest, digest_of_json
+from jaxshoot.prepare.checks import working_dtype
 from jaxshoot.registration.cells import Cloud
+from jaxshoot.registration.doubts import restored
+from jaxshoot.registration.register import Method
 from jaxshoot.registration.result import Registration
+from jaxshoot.registration.shape import Shape
 
-FOLDER, RUN, VERSION = ".done", "run", 1
+VERSION = 2
 
 
 class Record(NamedTuple):
-    content: str  # a digest of the shape
     points: list[list[float]]
     gap: float
     relative_gap: float
     distance: float  # as a share of the radius
     converged: bool
-    doubts: list[str]
+    doubts: list[Doubt]
 
 
 class MeanRecord(NamedTuple):
-    content: str  # a digest of all that an atlas's mean depends on
     vertices: list[list[float]]
 
 
 Kept = TypeVar("Kept", Record, MeanRecord)
 
 
-def open_run(out: Path, run: str, outputs: list[Path], table: Path) -> None:
-    """Start a transfer with this digest, or make sure that the one in the folder is the same.
-
-    No file is ever overwritten that an earlier run did not write.
-    """
-    marker, wanted = out / FOLDER / RUN, f"{VERSION} {run}\n".encode()
-    if marker.is_file() and marker.read_bytes() != wanted:
-        raise InputError(
-            f"{out} holds a transfer of another template, other landmarks or other options. To "
-            "start afresh, name another folder with --out."
-        )
-    foreign = [path for path in outputs if path.exists() and not path_for(path).exists()]
-    if foreign := foreign + [table] * (table.exists() and not marker.exists()):
-        raise InputError(f"{foreign[0]} would be overwritten. Name a new or empty folder.")
-    make_folder(out / FOLDER)
-    with replacing(marker) as file:
-        file.write(wanted)
+def settings_of(method: Method, template: Shape) -> Settings:
+    return {"aligning": method.aligning} | of_kernel(method.kernel, template.radius)
 
 
-def record_of(content: str, fit: Registration, points: Cloud, doubts: Sequence[str]) -> Record:
+def digest_of(*shapes: Shape) -> str:
+    return digest_of_json([(shape.kind, digest(shape.vertices, shape.cells)) for shape in shapes])
+
+
+def key_of(*values: Any) -> str:
+    """Of a result that follows from these values, in the present precision."""
+    return digest_of_json(working_dtype(np.zeros(1)).name, values)
+
+
+def record_of(fit: Registration, points: Cloud, doubts: Sequence[Doubt]) -> Record:
     distance = float(fit.distance) / fit._target.radius
-    numbers = fit.gap, fit.relative_gap, distance, fit.converged
-    return Record(content, np.asarray(points, float).tolist(), *numbers, list(doubts))
+    numbers = float(fit.gap), float(fit.relative_gap), distance, bool(fit.converged)
+    return Record(np.asarray(points, float).tolist(), *numbers, list(doubts))
 
 
-def recalled(kind: type[Kept], path: Path, content: str) -> Kept | None:
-    """None if the shape is not done, if it has changed since, or if the record is damaged."""
-    try:
-        record = kind(**json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
+def recalled(kind: type[Kept], path: Path, key: str) -> Kept | None:
+    """None if the shape is not done, if anything has changed since, or if the record is damaged."""
+    if not records.is_whole(fields := records.read(path)):
         return None
-    return record if record.content == content else None
+    if fields["version"] > VERSION:
+        raise StoreError(f"{path} was written by a newer jaxshoot. Upgrade to go on with it.")
+    return from_fields(kind, fields) if fields.get("key") == key else None
 
 
-def keep(path: Path, record: Record | MeanRecord) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(record._asdict()).encode())
+def from_fields(kind: type[Kept], fields: records.Fields) -> Kept:
+    texts = fields.get("doubts", [])
+    doubts = list(map(restored, texts, fields.get("kinds", [None] * len(texts))))
+    values: records.Fields = {**fields, "doubts": doubts}
+    return kind(*(values[name] for name in kind._fields))
 
 
-def made_once(
-    kind: type[Kept], path: Path | None, content: str, make: Callable[[str], Kept]
-) -> Kept:
-    """The record at `path` if it is of this content, and else a new one, which is kept there."""
-    if path and (record := recalled(kind, path, content)):
-        return record
-    record = make(content)
-    if path:
-        keep(path, record)
-    return record
-
-
-def path_for(output: Path) -> Path:
-    """Of the record behind a file of landmarks."""
-    return output.parent / FOLDER / f"{output.name}.json"
+def keep(path: Path, key: str, record: Record | MeanRecord) -> None:
+    fields = {"version": VERSION, "key": key} | record._asdict()
+    if isinstance(record, Record):
+        fields["kinds"] = [doubt.kind.__name__ for doubt in record.doubts]
+    records.write(path, fields)

@@ -8,13 +8,13 @@ import numpy as np
 from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import InputError, warn
-from jaxshoot.io.frames import unwrapped
+from jaxshoot.errors import Doubt, InputError, warn
 from jaxshoot.io.spaces import turned
 from jaxshoot.landmarks import Landmarks, warn_of_landmark_order
 from jaxshoot.matching.options import chosen_kernel
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import as_aligning
+from jaxshoot.prepare.intake import taken
 from jaxshoot.registration import fitting, judging, saving
 from jaxshoot.registration.judging import Placed
 from jaxshoot.registration.pose import Known, find_pose, unmoved
@@ -36,11 +36,6 @@ class Method(NamedTuple):
 
     aligning: dict[str, bool] | None
     kernel: Kernel | None
-
-    def described(self, *more: Any) -> np.ndarray:
-        """As bytes, by which a stopped run is known again."""
-        text = repr((self.aligning, chosen_kernel(self.kernel, lambda: 1.0), *more))
-        return np.frombuffer(text.encode(), np.uint8)
 
 
 def register(
@@ -79,7 +74,7 @@ def register(
         (True, True)
     """
     method = Method(as_aligning(align, keep_size, reflect), kernel)
-    given = unwrapped(source), unwrapped(target)
+    given = taken(NAMES[0], source), taken(NAMES[1], target)
     spaces = [one.space for one in given if isinstance(one, Landmarks) and one.space]
     space = spaces[0] if spaces else None
     if len(set(spaces)) > 1:
@@ -103,7 +98,7 @@ def between(
     known = known or Known(source.vertices[:0], target.vertices[:0])
     is_thin = source.is_curve and target.is_curve and (source.kind == "outline" or source.dim == 2)
     count = max(ON_A_CURVE if is_thin else ON_A_SURFACE, 2 * len(known.source))
-    pose, doubts = unmoved(source.dim), list[str]()
+    pose, doubts = unmoved(source.dim), list[Doubt]()
     if method.aligning:
         pose, doubts = find_pose(source, target, count, known, **method.aligning)
     kernel = chosen_kernel(method.kernel, lambda: float(pose.scale * source.radius))
@@ -114,6 +109,7 @@ def between(
     there = Placed(target, unmoved(source.dim).in_units(target.centre, radius))
     known = Known(here.pose.apply(known.source), there.pose.apply(known.target))
     ends = here.samples(count), there.samples(count)
+    checks.require_finite_kernel(kernel, radius * ends[0].points)
     found = fitting.fit(*ends, there.closest, known, kernel, radius)
     verdict = judging.judged(found, here, there)
 
@@ -132,7 +128,7 @@ def between(
         space,
     )
     for doubt in result.doubts:
-        warn(doubt, UserWarning)
+        warn(doubt)
     if not result.converged:
         warn(f"The registration did not converge. {result.message}")
     return result
@@ -151,7 +147,7 @@ def _as_known(landmarks: Any, shapes: tuple[Shape, Shape], space: str | None) ->
         return None
     if not isinstance(landmarks, list | tuple | np.ndarray | Landmarks) or len(landmarks) != 2:
         raise InputError("landmarks must be a pair: (those on the source, those on the target).")
-    both = [in_space(unwrapped(landmarks[side]), space) for side in (0, 1)]
+    both = [in_space(taken("Each set of landmarks", landmarks[side]), space) for side in (0, 1)]
     here, there = (checks.as_shape("Each set of landmarks", one).astype(float) for one in both)
     if here.shape != there.shape or here.shape[1] != dim:
         raise InputError(

@@ -13,13 +13,13 @@ from jaxshoot._utils.annotations import Momenta, Number, PointsLike
 from jaxshoot._utils.wording import option
 from jaxshoot.core.dynamics.start import GeodesicStart
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import warn
-from jaxshoot.io.frames import unwrapped
+from jaxshoot.errors import Doubt, warn
 from jaxshoot.landmarks import Landmarks, landmark_name
 from jaxshoot.matching.geodesic import Deformation, Geodesic, geodesic_from
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import SOURCE, Spaces
+from jaxshoot.prepare.intake import taken
 from jaxshoot.registration import saving
 from jaxshoot.registration.cells import Cloud
 from jaxshoot.registration.judging import LOOK
@@ -56,7 +56,7 @@ class Registration(Deformation):
     alignment: Alignment | None
     gap: float
     converged: bool
-    doubts: tuple[str, ...] = eqx.field(static=True)
+    doubts: tuple[Doubt, ...] = eqx.field(static=True)
     _space: str | None = eqx.field(static=True)  # "RAS" or "LPS", if a shape's file said
 
     @property
@@ -108,7 +108,7 @@ class Registration(Deformation):
             >>> fit.transfer([[2.0, 0.0]]).round(1) + 0
             array([[3., 0.]])
         """
-        points = unwrapped(points)
+        points = taken("points", points)
         inside = self._spaces().entered(points, SOURCE)
         given = np.asarray(checks.as_points(inside, self._source.dim), float)
         rows = given.reshape(-1, self._source.dim)

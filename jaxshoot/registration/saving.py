@@ -10,12 +10,13 @@ import numpy as np
 from jaxshoot import __version__
 from jaxshoot.core.dynamics.start import GeodesicStart
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import InputError
+from jaxshoot.errors import Doubt, InputError
 from jaxshoot.io import match_file
-from jaxshoot.matching import kernel_file as description
+from jaxshoot.matching import kernel_file
 from jaxshoot.matching.flow_options import as_system
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.procrustes import moved
+from jaxshoot.registration import doubts
 from jaxshoot.registration.cells import Cloud
 from jaxshoot.registration.pose import Poses
 from jaxshoot.registration.shape import Kind, Shape
@@ -32,7 +33,7 @@ class Stored(NamedTuple):
     alignment: Alignment | None
     gap: float
     converged: bool
-    doubts: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
     space: str | None
 
 
@@ -61,7 +62,7 @@ def save(path: Path, stored: Stored) -> None:
         "momenta": start.momenta,
         "centre": start.centre,
         "step_error": start.accuracy,
-        "kernel": json.dumps(description.describe(start.system.kernel, radius)),
+        "kernel": json.dumps(kernel_file.describe(start.system.kernel, radius)),
         "aligned": pose is not None,
         "rotation": np.eye(dim) if pose is None else pose.rotation,
         "scale": 1.0 if pose is None else pose.scale,
@@ -79,7 +80,7 @@ def save(path: Path, stored: Stored) -> None:
 
 def restored(fields: Fields, kernel: Kernel | None) -> Stored:
     dtype = np.dtype(jax.dtypes.canonicalize_dtype(fields["momenta"].dtype))
-    kernel = description.rebuild(str(fields["kernel"]), kernel, dtype)
+    kernel = kernel_file.rebuild(str(fields["kernel"]), kernel, dtype)
     # A narrower type rounds the centre, and the control points make up for that.
     centre = fields["centre"].astype(dtype)
     offsets = fields["control_points"] + (fields["centre"] - centre)
@@ -88,8 +89,8 @@ def restored(fields: Fields, kernel: Kernel | None) -> Stored:
     pose = Poses(*(fields[name].astype(float) for name in Poses._fields))
     alignment = alignment_of(pose, source, target) if fields["aligned"] else None
     verdict = float(fields["gap"]), bool(fields["converged"])
-    doubts = tuple(str(fields["doubts"]).splitlines())
-    return Stored(start, source, target, alignment, *verdict, doubts, str(fields["space"]) or None)
+    reasons = tuple(map(doubts.restored, str(fields["doubts"]).splitlines()))
+    return Stored(start, source, target, alignment, *verdict, reasons, str(fields["space"]) or None)
 
 
 def _shape(fields: Fields, role: str) -> Shape:

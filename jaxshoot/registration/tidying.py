@@ -8,9 +8,8 @@ from scipy.spatial import KDTree
 from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot._utils.trees import is_traced
 from jaxshoot.errors import InputError, warn
-from jaxshoot.io.frames import unwrapped
 from jaxshoot.landmarks import Landmarks
-from jaxshoot.prepare import checks
+from jaxshoot.prepare.intake import numbers_of, taken
 from jaxshoot.registration import cells, clouds
 from jaxshoot.registration.cells import Cells, Cloud
 from jaxshoot.registration.shape import Kind, Shape
@@ -30,7 +29,7 @@ FLAT, SOLID = 1e-3, 0.05
 @one_blas_thread()
 def as_shape(name: str, given: Any, outline: bool, closed: bool) -> Shape:
     """`name` begins a sentence, such as "The source"."""
-    given = unwrapped(given)
+    given = taken(name, given)
     points = _as_points(name, given)
     faces = given.faces if isinstance(given, Landmarks) else None
     kind: Kind = "outline" if outline else "cloud"
@@ -113,7 +112,7 @@ def _merged(points: Cloud, origin: np.ndarray, grid: float) -> tuple[Cloud, np.n
 def _as_points(name: str, given: Any) -> Cloud:
     if is_traced(given):
         raise InputError("register searches in NumPy. Call it outside jit, vmap and grad.")
-    points = checks.as_numbers(name, given)
+    points = numbers_of(given)
     if not points.size:
         raise InputError(f"{name} is empty. Give a shape that has points.")
     if points.ndim == 3 and len(points) == 1:

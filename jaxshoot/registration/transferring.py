@@ -1,10 +1,10 @@
 """`transfer`: a template's landmarks onto every shape in a folder."""
 
-import hashlib
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,28 +14,26 @@ from numpy import ndarray
 
 from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.wording import listed
-from jaxshoot.batch.job import digest
 from jaxshoot.batch.tasks import each
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import InputError, held_warnings, warn
+from jaxshoot.errors import Doubt, InputError, collected_warnings, warn
 from jaxshoot.io import folders, reader, writer
-from jaxshoot.io.frames import unwrapped
+from jaxshoot.io.atomic import StoreError
 from jaxshoot.io.spaces import OtherSpace, turned
-from jaxshoot.io.spreadsheet import write_rows
+from jaxshoot.io.store.identity import fingerprint
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import as_aligning
+from jaxshoot.prepare.intake import taken
 from jaxshoot.registration import records
 from jaxshoot.registration.records import Record
 from jaxshoot.registration.register import Method, between, in_space
-from jaxshoot.registration.result import Registration
 from jaxshoot.registration.shape import Shape
 from jaxshoot.registration.tidying import as_shape, require_comparable
+from jaxshoot.registration.transfer_folder import TABLE, TransferFolder
 
 PathLike = str | os.PathLike[str]
 
-TABLE = "gaps.csv"
-COLUMNS = ("file", "check", "gap", "gap / radius", "distance / radius", "landmarks", "why")
 MESH_SUFFIXES = (".ply", ".stl", ".obj", ".vtk", ".vtp", ".off")
 # Landmarks are not on the template if half of them are this share of its radius away.
 OFF_THE_TEMPLATE = 0.1
@@ -62,7 +60,7 @@ class Transfer:
 
     landmarks: Landmarks
     gaps: Float[ndarray, " S"]
-    doubts: tuple[tuple[str, ...], ...]
+    doubts: tuple[tuple[Doubt, ...], ...]
 
     @property
     def failed(self) -> list[str]:
@@ -125,36 +123,39 @@ def transfer(
     suffix = "." + (format or ("mrk.json" if shape.dim == 3 else "csv")).lstrip(".")
     outputs = [out / f"{name}{suffix}" for name in _output_names(paths)]
     writer.require_format(outputs[0])
-    settings = method.described(outline, closed, marks.space, marks.landmark_names)
-    run = digest(shape.vertices, shape.cells, marks.points, settings)
-    records.open_run(out, run, outputs, out / TABLE)
+    folder = TransferFolder(out, shape, marks, method, outline=outline, closed=closed)
+    folder.open(paths, outputs)
 
-    def read(path: Path) -> Shape:
-        given = in_space(reader.read(path, **(reading or {})), marks.space)
-        target = as_shape("The shape", given, outline, closed)
-        require_comparable(shape, target, ("The template", "The shape"))
-        return target
+    def fitted(given: Landmarks) -> Record:
+        with collected_warnings(Warning) as doubts, collected_warnings(OtherSpace):
+            target = as_shape("The shape", given, outline, closed)
+            require_comparable(shape, target, ("The template", "The shape"))
+            fit = between(shape, target, method)
+            points = fit.transfer(marks.points[0])
+        if np.isnan(fit.gap):
+            raise InputError("The flow broke down. The shape may be too unlike the template.")
+        return records.record_of(fit, points, doubts)
 
     def attempt(task: tuple[Path, Path]) -> Record | str:
         path, output = task
         try:
-            content = _content(path, reading or {})
-            if not (record := records.recalled(Record, records.path_for(output), content)):
-                record = _record(content, lambda: between(shape, read(path), method), marks)
-                output.unlink(missing_ok=True)  # so that one that is there is never out of date
-                records.keep(records.path_for(output), record)
-        except InputError as error:
-            return str(error)
+            with collected_warnings(Warning) as doubts, collected_warnings(OtherSpace):
+                given = in_space(reader.read(path, **(reading or {})), marks.space)
+            values = fingerprint((given.points, given.faces))
+            record = folder.record(path, output, values, reading or {}, partial(fitted, given))
+        except StoreError:
+            raise
         except Exception as error:  # such as too little memory, which need not stop the others
-            return f"{type(error).__name__}: {error}"
-        if not output.exists():
-            one = Landmarks(record.points, [path.stem], marks.landmark_names, space=marks.space)
-            writer.write(output, one)
-        return record
+            folder.withdraw(output)
+            return (
+                str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            )
+        record = record._replace(doubts=list(dict.fromkeys([*doubts, *record.doubts])))
+        return folder.write(path, output, values, record)
 
     outcomes = each(attempt, list(zip(paths, outputs, strict=True)), progress)
     result = _gathered(paths, outcomes, marks)
-    write_rows(out / TABLE, [COLUMNS, *map(_row, paths, outputs, outcomes, result.doubts)])
+    folder.close(list(map(_row, paths, outputs, outcomes, result.doubts)))
     if any(result.doubts):
         warn(repr(result))
     return result
@@ -164,7 +165,7 @@ def _on_template(
     template: Any, landmarks: Any, outline: bool, closed: bool
 ) -> tuple[Shape, Landmarks]:
     """The landmarks in the template's own space, RAS or LPS. They may tell which that is."""
-    template, landmarks = unwrapped(template), unwrapped(landmarks)
+    template, landmarks = taken("The template", template), taken("landmarks", landmarks)
     shape = as_shape("The template", template, outline, closed)
     points = checks.as_shape("landmarks", landmarks).astype(float)
     if points.shape[1] != shape.dim or np.isnan(points).all():
@@ -214,29 +215,12 @@ def _output_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def _content(path: Path, reading: Mapping[str, Any]) -> str:
-    """A digest of a file, and of the way that it is read."""
-    with reader.naming(path), path.open("rb") as file:
-        content = hashlib.file_digest(file, "sha256")
-    content.update(repr(sorted(reading.items())).encode())
-    return content.hexdigest()
-
-
-def _record(content: str, registered: Callable[[], Registration], marks: Landmarks) -> Record:
-    with held_warnings(Warning) as doubts, held_warnings(OtherSpace):
-        fit = registered()
-        points = fit.transfer(marks.points[0])
-    if np.isnan(fit.gap):
-        raise InputError("The flow broke down. The shape may be too unlike the template.")
-    return records.record_of(content, fit, points, doubts)
-
-
 def _gathered(
     paths: Sequence[Path], outcomes: Sequence[Record | str], marks: Landmarks
 ) -> Transfer:
     points = np.full((len(paths), *marks.points.shape[1:]), np.nan)
     gaps, distances = np.full((2, len(paths)), np.nan)
-    doubts = [[one] if isinstance(one, str) else list(one.doubts) for one in outcomes]
+    doubts = [[Doubt(one)] if isinstance(one, str) else list(one.doubts) for one in outcomes]
     for row, one in enumerate(outcomes):
         if isinstance(one, Record):
             points[row], gaps[row], distances[row] = one.points, one.relative_gap, one.distance
@@ -244,7 +228,8 @@ def _gathered(
         for name, values in (("gap", gaps), ("distance", distances)):
             (times, least), usual = STANDS_OUT[name], np.nanmedian(values)
             for row in np.flatnonzero(values > max(times * usual, least)).tolist():
-                doubts[row].append(f"Its {name} is unusual: {values[row]:.2g} against {usual:.2g}.")
+                text = f"Its {name} is unusual: {values[row]:.2g} against {usual:.2g}."
+                doubts[row].append(Doubt(text))
     names = [path.name for path in paths]
     landmarks = Landmarks(points, names, marks.landmark_names, space=marks.space)
     return Transfer(landmarks, gaps, tuple(map(tuple, doubts)))

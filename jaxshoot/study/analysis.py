@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from jaxshoot._utils.annotations import Shapes, ShapesLike
+from jaxshoot._utils.room import require_room
 from jaxshoot._utils.wording import listed, option
 from jaxshoot.analysis import components, frechet, grouping
 from jaxshoot.analysis.coincidences import PENALTY, split_shapes
 from jaxshoot.analysis.outliers import outliers
 from jaxshoot.batch.distances import distance_matrix
 from jaxshoot.batch.job import typical_radius
-from jaxshoot.batch.schedule import split_options
-from jaxshoot.errors import InputError, NothingConverged, heard_warnings, held_warnings, warn
+from jaxshoot.batch.processes import jointly, team_of
+from jaxshoot.batch.schedule import ScheduleName, scheduling, split_options
+from jaxshoot.errors import Doubt, InputError, NothingConverged, collected_warnings, warn
 from jaxshoot.landmarks import origins
 from jaxshoot.matching.options import as_options, chosen_kernel
 from jaxshoot.plot import wireframe
@@ -25,13 +27,17 @@ from jaxshoot.prepare.checks import working_dtype
 from jaxshoot.prepare.stacks import Stack, as_stack
 from jaxshoot.registration.atlases import Atlas
 from jaxshoot.status import failures
-from jaxshoot.study import questions, report, unmarked
+from jaxshoot.study import folder, questions, unmarked
 from jaxshoot.study.groups import groups_of, spellings
 from jaxshoot.study.result import Study
 
 LOG = logging.getLogger(__name__)
 
+# The least memory for each two specimens, in bytes. Even `tangent` needs several full matrices.
+PAIR_BYTES = 56
 
+
+@jointly
 def analyze(
     shapes: ShapesLike | Atlas,
     *,
@@ -51,6 +57,10 @@ def analyze(
     outline: bool = False,
     closed: bool = True,
     tangent: bool | None = None,
+    schedule: ScheduleName = "auto",
+    devices: Sequence[Any] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Study:
     """Study a collection: its mean, its principal components, distances, clusters and tests.
@@ -79,7 +89,8 @@ def analyze(
         closed: whether such an outline's last point joins its first.
         tangent: take the distances between the momenta at the mean, which needs no match for each
             pair. It is the default for an atlas of more than 100 shapes.
-        **options: those of `match_batch`, such as `kernel` and `penalty`.
+        schedule: as in `match_batch`, and so are `devices`, `chunk_size` and `progress`.
+        **options: those of `match`, such as `kernel` and `penalty`.
 
     Returns:
         A `Study`. If some matches fail, it does without them, and a warning says how.
@@ -90,22 +101,26 @@ def analyze(
         >>> study.clusters.labels.tolist(), study.classification.accuracy
         ([0, 0, 1, 1], 1.0)
     """
+    options |= scheduling(schedule, devices, chunk_size, progress)
     aligning = alignment.as_aligning(align, keep_size, reflect)
     run: dict[str, Any] = {"align": align, "keep_size": keep_size, "reflect": reflect}
-    if out is not None:
-        report.require_ours(Path(out))
+    writes = team_of(devices).leads
+    if out is not None and writes:
+        folder.require_ours(Path(out))
     if (atlas or outline) and not isinstance(shapes, Atlas):
+        _require_room(len(unmarked.specimens(shapes)))
         if model is None:  # a model may do without groups
-            with held_warnings(UserWarning):
+            with collected_warnings(UserWarning):
                 groups_of(unmarked.stand_in(shapes), groups, group_by)
-        kept = {"progress": options.get("progress"), "out": out and Path(out, unmarked.FOLDER)}
+        kept = {"progress": progress, "out": Path(out, folder.ATLAS) if out and writes else None}
         shapes = unmarked.atlas_of(shapes, outline=outline, closed=closed, **kept, **run)
     of_atlas: list[str] = []
     if isinstance(shapes, Atlas):
         tangent = len(shapes.gaps) > unmarked.MOST_MATCHED if tangent is None else tangent
         of_atlas, shapes = shapes.notes, shapes.landmarks
     stack = as_stack("shapes", shapes)
-    with heard_warnings() as doubts:
+    _require_room(len(stack.points))
+    with collected_warnings(Warning, pass_on=True) as doubts:
         given = unmarked.joined(stack)
     names, (pairs, misfit) = given.names, wireframe.chosen(lines, given)
     if len(names) < 3:
@@ -115,7 +130,7 @@ def analyze(
 
     aligned = alignment.align(given, **aligning) if aligning else None
     points = given.points if aligned is None else aligned.points
-    with heard_warnings() as of_tables:
+    with collected_warnings(Warning, pass_on=True) as of_tables:
         question = questions.posed(given, aligned, groups, group_by, model, data, within)
     labels = question.groups
     units = warning_signs.units(names, points) or warning_signs.scales([given], aligning)
@@ -128,13 +143,13 @@ def analyze(
     options["kernel"] = chosen_kernel(options.get("kernel"), lambda: typical_radius(stack))
     _require_matches(names, stack, options)
 
-    matrix, failed_pairs = None, list[str]()
+    matrix, failed_pairs = None, list[Doubt]()
     if not tangent:
         LOG.info(f"Matching every pair of {len(names)} specimens...")
-        with held_warnings(UserWarning), held_warnings() as failed_pairs:
-            matrix = distance_matrix(given, out=out and Path(out, report.MATCHES), **run, **options)
+        with collected_warnings(UserWarning), collected_warnings() as failed_pairs:
+            matrix = distance_matrix(given, out=out and Path(out, folder.MATCHES), **run, **options)
     LOG.info("Finding the mean and its components...")
-    with held_warnings():
+    with collected_warnings():
         mean = frechet.mean(points, **options)
     has_no_pair = matrix is not None and not np.triu(matrix.converged, 1).any()
     if mean.matches.converged.sum() < 2 or has_no_pair:
@@ -153,7 +168,7 @@ def analyze(
     drawn = wireframe.guessed(mean.shape) if pairs is None else pairs
     measured = given.with_points(points), labels, aligned, pca, matrix, *found
     study = Study(*measured, notes, failed, *answers, outliers(mean), drawn, question.variables)
-    if out is not None:
+    if out is not None and writes:
         study.save(out, title)
     if failed:
         warn("\n".join(failed))
@@ -174,6 +189,14 @@ def procrustes_distances(points: Shapes, aligning: dict[str, bool] | None) -> np
         row[shared] = np.sqrt(np.nanmean(((others - shape) ** 2).sum(axis=2), axis=1))
     np.fill_diagonal(matrix, 0)
     return (matrix + matrix.T) / 2
+
+
+def _require_room(count: int) -> None:
+    require_room(
+        count**2 * PAIR_BYTES,
+        f"A study of {count:,} specimens",
+        "Study a sample of them, or use pca and anova, which need no distance for each pair.",
+    )
 
 
 def _require_matches(names: Sequence[str], stack: Stack, options: dict[str, Any]) -> None:
@@ -197,7 +220,7 @@ def _grouped(
     kept = np.setdiff1d(np.arange(len(distances)), lost)
     among, labels = np.ix_(kept, kept), [groups[k] for k in kept] if groups else []
     numbers, places = np.full(len(distances), -1), np.full((len(distances), 2), np.nan)
-    with held_warnings():
+    with collected_warnings():
         whole, geodesic, procrustes = grouping.completed(distances[among]), None, None
         if sum(map(bool, labels)) > 1:
             geodesic, procrustes = (grouping.classify(d, labels) for d in (whole, rival[among]))
@@ -207,7 +230,7 @@ def _grouped(
 
 
 def _failures(
-    names: Sequence[str], of_pairs: list[str], lost: Any, mean: frechet.Mean
+    names: Sequence[str], of_pairs: Sequence[str], lost: Any, mean: frechet.Mean
 ) -> list[str]:
     """What failed, and what was done about it."""
     texts = [

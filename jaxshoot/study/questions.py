@@ -11,12 +11,12 @@ from jaxshoot._utils.wording import quoted
 from jaxshoot.analysis import anova, variables
 from jaxshoot.analysis.anova_table import Anova
 from jaxshoot.analysis.components import PCA
-from jaxshoot.analysis.design import DROP, Design, as_design, as_subjects, combined
+from jaxshoot.analysis.design import Design, as_design, as_subjects, combined
 from jaxshoot.analysis.permutation import as_shuffling
 from jaxshoot.analysis.regression import Regression, regress
 from jaxshoot.analysis.variables import SIZE, Columns, Variable
 from jaxshoot.core.gram.factor import LARGEST_DENSE
-from jaxshoot.errors import InputError, held_warnings
+from jaxshoot.errors import InputError, collected_warnings
 from jaxshoot.io.groups import read_columns
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare.alignment import Alignment
@@ -68,7 +68,7 @@ def posed(
         columns |= read_columns(groups, given.names)
     elif is_table:
         # The groups were read, with any warning. The other columns matter only if they are named.
-        with suppress(InputError), held_warnings(UserWarning):
+        with suppress(InputError), collected_warnings(UserWarning):
             columns |= read_columns(groups, given.names)
     columns |= variables.as_columns(data)
     subjects = as_subjects(within, columns, len(given))
@@ -103,17 +103,18 @@ def answered(question: Question, shapes: Landmarks, pca: PCA) -> tuple[Answers, 
             table = anova.tested(model, design, scores, "geodesic", shuffling, design.notes)
             break
         except InputError as error:
-            refusals.append(f"The model {quoted(model)} was not tested. {error}")
+            refusals.append((f"The model {quoted(model)} was not tested.", error))
     if table is None:
-        return Answers(None, {}), refusals[:2]
-    table.notes.extend(text.removesuffix(f" {DROP}") for text in refusals[:1])
+        return Answers(None, {}), [f"{untested} {error}" for untested, error in refusals[:2]]
+    # A simpler model has been tested in its place, so there is nothing to remedy.
+    table.notes.extend(f"{untested} {error._cause}" for untested, error in refusals[:1])
 
     fits, doubts = {}, list(design.notes) if len(question.models) == 1 else []
     kernel = pca.mean.matches[0].kernel
     subjects = None if question.within is None else question.variables[question.within]
     covariates = _covariates(question, design) if len(pca.mean.shape) <= LARGEST_DENSE else {}
     for name, x in covariates.items():
-        with held_warnings(UserWarning), held_warnings() as failures:
+        with collected_warnings(UserWarning), collected_warnings() as failures:
             x = np.where(usable, x, np.nan)
             fits[name] = regress(shapes.points, x, kernel=kernel, within=subjects)
         doubts += [f"On {name}: {text}" for text in failures]

@@ -1,21 +1,20 @@
 """A study, written to a folder: its tables, its figures, and a page that shows them."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from jaxshoot.analysis import anova_table
-from jaxshoot.batch.manifest import MANIFEST
 from jaxshoot.batch.tables import MATRIX, write_matrix
-from jaxshoot.errors import InputError
 from jaxshoot.io import writer
-from jaxshoot.io.atomic import make_folder, replacing
+from jaxshoot.io.atomic import replacing
 from jaxshoot.io.spreadsheet import write_rows
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.study import explorer, figures, page, tables
 from jaxshoot.study.findings import Findings, facts
+from jaxshoot.study.folder import PAGE, replace
 from jaxshoot.study.tables import Rows
 
-PAGE, MATCHES = "index.html", "matches"
 CAPTIONS = {
     "scores": "Each specimen's geodesic distance from the mean along the first two components.",
     "modes": "What the first components do to the mean shape, at 2 standard deviations (SD).",
@@ -42,17 +41,11 @@ ABOUT_OUTLIERS = (
 SHOWN_COMPONENTS, OPEN_ROWS = 10, 15
 
 
-def require_ours(folder: Path) -> None:
-    """Refuse a folder in which a study would overwrite files that are not a study's."""
-    files = [path for path in folder.glob("[!.]*") if path.is_file()]
-    has_page = folder / PAGE in files and page.GENERATOR.encode() in (folder / PAGE).read_bytes()
-    if files and not has_page and not (folder / MATCHES / MANIFEST).is_file():
-        raise InputError(f"{folder} holds other files. Name a new or empty folder.")
-
-
 def write(folder: Path, title: str, study: Findings) -> None:
-    require_ours(folder)
-    make_folder(folder)
+    replace(folder, study, partial(_write_all, title=title, study=study))
+
+
+def _write_all(folder: Path, title: str, study: Findings) -> None:
     names, marks = study.names, study.shapes.landmark_names
     components = [f"PC{k + 1}" for k in range(len(study.pca.components))]
     writer.write(folder / "aligned.csv", Landmarks(study.shapes.points, names, marks))

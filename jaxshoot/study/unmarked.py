@@ -7,13 +7,12 @@ from scipy.spatial.distance import cdist
 
 from jaxshoot.analysis.components import PCA
 from jaxshoot.batch.distances import DistanceMatrix
-from jaxshoot.errors import InputError, held_warnings
+from jaxshoot.errors import InputError, collected_warnings
 from jaxshoot.io import folders
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare.stacks import Stack
 from jaxshoot.registration.atlases import Atlas, AtlasDoubt, atlas, labelled, specimens
 
-FOLDER = "atlas"  # in that of the study
 # With more shapes in an atlas, a match for every pair would take many minutes.
 MOST_MATCHED = 100
 OFFER = (
@@ -44,7 +43,7 @@ def joined(stack: Stack) -> Landmarks:
 
 def with_offer(error: InputError) -> InputError:
     """The offer takes the place of the advice to use `read_each`."""
-    return InputError(f"{str(error).partition('; or in Python')[0].rstrip('.')}. {OFFER}")
+    return InputError(error._cause, _remedy=OFFER)
 
 
 def stand_in(shapes: Any) -> Landmarks:
@@ -55,7 +54,7 @@ def stand_in(shapes: Any) -> Landmarks:
 
 def atlas_of(shapes: Any, **options: Any) -> Atlas:
     """Its doubts come with the study's."""
-    with held_warnings(AtlasDoubt):
+    with collected_warnings(AtlasDoubt):
         return atlas(shapes, **options)
 
 

@@ -40,17 +40,28 @@ def job_of(sources, targets, **options):
 @pytest.mark.parametrize("sides", [(0, ...), (..., 0), (..., ...)])
 def test_each_pair_is_the_match_of_its_shapes(batch, sides):
     sources, targets = np.broadcast_arrays(SOURCES[sides[0]], TARGETS[sides[1]])
-    # So fine a tol needs several rounds, and more steps than the first budget.
-    matches = batch(SOURCES[sides[0]], TARGETS[sides[1]], kernel=KERNEL, tol=1e-9)
+    # So fine a tol needs several rounds of shots, and more steps than the first budget.
+    options = {"kernel": KERNEL, "tol": 1e-9, "solver": js.Anderson()}
+    matches = batch(SOURCES[sides[0]], TARGETS[sides[1]], **options)
     assert len(matches) == 40 and matches.converged.all()
     assert_allclose(matches.target, targets, atol=1e-14)
     for k in (0, 33, -1):
-        alone = js.match(sources[k], targets[k], kernel=KERNEL, tol=1e-9)
+        alone = js.match(sources[k], targets[k], **options)
         assert matches[k].shots == alone.shots > rounds.SHOTS_PER_ROUND
         assert_allclose(matches[k].history, alone.history, atol=1e-11)
         assert_allclose(matches.distance[k], alone.distance, rtol=1e-9)
     miss = oracle.true_miss(sources[-1], matches.momenta[-1], targets[-1], oracle.conical(0.8))
     assert miss <= 2e-9
+
+
+def test_a_path_is_swept_and_corrected_as_it_is_alone(batch):
+    sources, targets = np.stack([random_pair(seed, move=0.6) for seed in range(40)], axis=1)
+    matches = batch(sources, targets, kernel=KERNEL, tol=1e-9)
+    assert matches.converged.all() and matches.shots.max() > 1
+    for k in (0, 33, -1):
+        alone = js.match(sources[k], targets[k], kernel=KERNEL, tol=1e-9)
+        assert (matches[k].shots, matches[k].iterations) == (alone.shots, alone.iterations)
+        assert_allclose(matches[k].history, alone.history, atol=1e-11)
 
 
 def test_a_bad_pair_gets_its_own_status_and_changes_no_other(batch):
@@ -103,8 +114,8 @@ def test_other_sizes_of_batch_and_of_shape_do_not_compile_again(batch, compilati
 
 
 def test_a_large_pair_does_not_change_how_a_small_one_is_solved():
-    source = random_pair(59)[0]
-    target = source + 0.55 * np.random.default_rng(59).normal(size=source.shape)
+    source = random_pair(121)[0]
+    target = source + 0.8 * np.random.default_rng(121).normal(size=source.shape)
     large = js.shapes.circle(257)
     with pytest.warns(js.ConvergenceWarning, match="INVALID_INPUT: pair 1"):
         matches = js.match_batch([source, source], [target, large], kernel=KERNEL)

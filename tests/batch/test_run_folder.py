@@ -1,6 +1,8 @@
 """A run in a folder: from Python, damaged, or made by an earlier release."""
 
+import json
 import shutil
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxshoot as js
-from jaxshoot.batch import journal
-from jaxshoot.batch.matches import pairwise_job
-from jaxshoot.prepare.stacks import as_stack
+from jaxshoot.batch import chunks
+from jaxshoot.io.store.runs import key_of
 from tests.files import FOLDER
 from tests.pairs import random_pair
 
@@ -28,25 +29,28 @@ def test_a_finished_run_gives_the_same_batch_without_matching(tmp_path, monkeypa
         js.match_batch(SOURCES, TARGETS, out=tmp_path, solver=js.Auto(memory=5))
 
 
-def test_no_flipped_bit_or_truncation_is_taken_for_a_result(tmp_path):
-    js.match_batch(SOURCES, TARGETS, out=tmp_path)
-    job = pairwise_job(as_stack("sources", SOURCES), as_stack("targets", TARGETS))
-    path, *others = (tmp_path / "chunks").iterdir()
-    for other in others:
-        other.unlink()
-    whole, right, rng = path.read_bytes(), journal._empty(job, True), np.random.default_rng(0)
-    assert not journal._enter_saved(right, tmp_path, job)
-    noticed = 0
+@pytest.mark.parametrize("release", ["02c07dd", "store"])
+def test_no_flipped_bit_or_truncation_is_taken_for_a_result(release, tmp_path):
+    folder = FOLDER / "releases" / release / "batch"
+    manifest, stored = json.loads((folder / "run.json").read_text()), chunks.paths_in(folder)[0]
+    key, like = key_of(manifest["inputs"], manifest["settings"]), {"status": np.zeros(6)}
+    whole, right, rng = (
+        stored.read_bytes(),
+        chunks.read(stored, key, like),
+        np.random.default_rng(0),
+    )
+    noticed, path = 0, tmp_path / stored.name
     for place in range(len(whole)):
         flipped = whole[:place] + bytes([whole[place] ^ 1 << rng.integers(8)]) + whole[place + 1 :]
         path.write_bytes(whole[:place] if place % 16 == 0 else flipped)
-        if journal._enter_saved(table := journal._empty(job, True), tmp_path, job):
+        try:
+            rows = chunks.read(path, key, like)
+        except Exception:
             noticed += 1
             continue
-        assert all(
-            np.array_equal(table[name], right[name]) for name in right if name != "step_error"
-        )
-    assert noticed > len(whole) / 2
+        # Without `minima`, penalised pairs are matched again.
+        assert all(np.array_equal(rows[name], right[name]) for name in right if name != "minima")
+    assert noticed == len(whole) if release == "store" else noticed > len(whole) / 2
 
 
 def test_a_damaged_chunk_or_table_is_made_again(tmp_path):
@@ -75,5 +79,8 @@ def test_penalised_pairs_from_before_the_descent_are_matched_again(tmp_path):
     for path in list(tmp_path.glob("chunks/*")):
         with np.load(path) as chunk:
             rows = {name: chunk[name] for name in chunk if name not in ("minima", "step_error")}
-        np.savez(path, **rows | {"hamiltonian": 2 * rows["hamiltonian"]})
+        path.unlink()
+        np.savez(
+            path.with_stem(uuid.uuid4().hex), **rows | {"hamiltonian": 2 * rows["hamiltonian"]}
+        )
     assert_array_equal(js.match_batch(SOURCES, TARGETS, **options).energy, expected)

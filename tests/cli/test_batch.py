@@ -177,6 +177,26 @@ def test_an_error_in_one_process_ends_them_all(start):
     assert "holds other files" in errors[0] and "Process 0 has stopped" in errors[1]
 
 
+FAILING = """
+from jaxshoot.batch import threads
+from jaxshoot.cli import main
+def fail(*_):
+    raise RuntimeError("the device broke")
+threads._start = fail
+main()
+"""
+
+
+@pytest.mark.parametrize("cause", ["missing.npy", "the device broke"])
+def test_so_does_a_missing_file_or_an_error_that_nobody_foresaw(start, cause):
+    first, second = two_processes()
+    well = start(*BATCH, "--out", "out", *first)
+    own = cause if cause.endswith(".npy") else "b.npy"
+    failing = start("batch", "a.npy", own, "--out", "out", *second, how=("-c", FAILING))
+    assert "Process 1 has stopped" in well.communicate(timeout=300)[1] and well.returncode == 2
+    assert cause in failing.communicate(timeout=120)[1] and failing.returncode
+
+
 def test_sigterm_stops_processes_that_have_joined(start):
     processes = [
         start(*BATCH, "--out", "out", *flags, how=("-c", WAITING)) for flags in two_processes()
@@ -196,20 +216,42 @@ def test_sigterm_stops_processes_that_have_joined(start):
     ],
 )
 def test_ctrl_c_is_never_lost_or_taken_for_an_error(body):
+    assert stopped(body) == (130, "", "Stopped.")
+
+
+def test_ctrl_c_wakes_the_verb_whichever_thread_gets_it_and_a_second_lets_it_save():
+    body = (
+        "try: threading.Timer(0.2, stop).start(); sleep(100)\n"
+        " finally: stop(); sleep(0.2); print('saved', flush=True)"
+    )
+    assert stopped(body) == (130, "saved\n", "Stopped.")
+
+
+def test_a_verb_that_cannot_be_woken_still_says_how_to_go_on():
+    body = (
+        "signals.GRACE = 0.2; threading.Timer(0.2, stop).start()\n"
+        " signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]); sleep(100)"
+    )
+    assert stopped(body) == (130, "", "Stopped.")
+
+
+def stopped(body):
+    """How a verb with this body ends."""
     script = f"""
-import gc, signal
+import click, gc, signal, threading
 from time import sleep
-from jaxshoot.cli import main
+from jaxshoot.cli import main, signals
 signal.signal(signal.SIGINT, signal.default_int_handler)
 stop = lambda: signal.raise_signal(signal.SIGINT)
 @main.command()
 def wait():
+ click.get_current_context().meta[signals.LAST_WORDS] = "Stopped."
  {body}
  print("went on", flush=True)
 main(["wait"])
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (result.returncode, result.stdout, result.stderr) == (130, "", "")
+    return result.returncode, result.stdout, result.stderr
 
 
 def test_one_device_four_devices_and_two_processes_agree(start):

@@ -1,11 +1,15 @@
+import json
+
 import numpy as np
 import PIL.Image
 import pytest
+import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxshoot as js
-from tests.core.dynamics.test_imaging import scene
 from tests.in_process import verb
+from tests.io.test_dicom import series
+from tests.matching.test_imaging import scene
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +84,37 @@ def test_the_space_that_the_warning_names_mends_it(folder):
         )
 
 
+def test_a_dicom_series_is_warped_as_its_volume_is(folder):
+    match, _, moving, fixed = scene(3)
+    volume = js.Image(np.int16(500 * moving.array), moving.affine, "LPS")
+    series(folder / "ct", volume.array, volume.affine)
+    expected = match.warp_image(volume, like=fixed).array
+    for given in ("ct", "ct/IM3"):
+        assert "Give --out" in run(folder, f"warp m.npz {given}").stderr
+        assert run(folder, f"warp m.npz {given} --like b.mha --out ct.nrrd").exit_code == 0
+        assert np.quantile(abs(js.read_image(folder / "ct.nrrd").array - expected), 0.999) <= 1
+
+
+def test_landmarks_in_microns_move_a_calibrated_picture_by_the_right_pixels(tmp_path):
+    ring, picture = js.shapes.circle(12, 5.0) + 10, np.zeros((80, 90), np.uint8)
+    picture[30, 40] = 255
+    options = {"imagej": True, "resolution": (4, 4), "metadata": {"unit": "micron"}}
+    tifffile.imwrite(tmp_path / "a.tif", picture, **options)
+    js.write(tmp_path / "a.csv", ring)
+    js.write(tmp_path / "b.csv", ring + np.array([2.5, 0]))
+    unaligned = run(tmp_path, "match a.csv b.csv")
+    assert unaligned.exit_code == 0 and "not aligned: 100%" in unaligned.stderr
+    assert "--align" in json.loads(run(tmp_path, "match a.csv b.csv --json").stdout)["advice"]
+    assert "Warning" not in run(tmp_path, "match a.csv b.csv --align --out m.npz").stderr
+    command = "warp m.npz a.tif --out w.tif --interpolation nearest"
+    assert "--calibrated" in run(tmp_path, command).stderr
+    assert "Warning" not in run(tmp_path, f"{command} --pixels").stderr
+    assert "Warning" not in run(tmp_path, f"{command} --calibrated").stderr
+    assert np.argwhere(tifffile.imread(tmp_path / "w.tif")).tolist() == [[30, 50]]
+    assert "Warning" not in run(tmp_path, "field m.npz --like a.tif --calibrated -o u.mha").stderr
+    assert_allclose(js.read_image(tmp_path / "u.mha").affine, np.diag([0.25, 0.25, 1]))
+
+
 @pytest.mark.parametrize(
     ("command", "status", "message"),
     [
@@ -94,6 +129,8 @@ def test_the_space_that_the_warning_names_mends_it(folder):
         ("warp m.npz cut.nii.gz --out x.nii", 2, "cut short"),
         ("warp m.npz absent.png --out x.png", 2, "No such file"),
         ("warp m.npz a.csv --like b.mha", 2, "--like is for images"),
+        ("warp m.npz a.csv --pixels", 2, "--pixels is for images"),
+        ("warp m.npz . --out x.nii", 2, "holds no DICOM image"),
         ("field m.npz --like b.mha --out x.tif", 2, "end a field's name"),
         ("field m.npz --like a.csv --out x.nii", 2, "no PNG, JPEG"),
     ],

@@ -104,7 +104,7 @@ def test_devices(printed):
 
 def test_a_new_kernel_takes_one_file_and_one_line(printed, tmp_path):
     package = Path(shutil.copytree(Path(js.__file__).parent, tmp_path / "copy" / "jaxshoot"))
-    (package / "kernels" / "cauchy.py").write_text(CAUCHY)
+    (package / "core" / "kernels" / "cauchy.py").write_text(CAUCHY)
     with (package / "__init__.pyi").open("a") as listing:
         listing.write("from .core.kernels.cauchy import Cauchy as Cauchy\n")
 

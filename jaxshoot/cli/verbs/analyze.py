@@ -12,7 +12,7 @@ import jaxshoot as js
 from jaxshoot.cli import many, options, report
 from jaxshoot.cli.reading import Reading, collection, path_of, require_writable
 from jaxshoot.cli.unmarked import OUTLINE_OPTIONS
-from jaxshoot.errors import InputError, held_warnings
+from jaxshoot.errors import InputError, collected_warnings
 from jaxshoot.io.spaces import OtherSpace
 
 TABLES = (
@@ -89,7 +89,7 @@ def analyze(file: str, out: Path | None, as_json: bool, reading: Reading, **flag
 def _specimens(file: str, reading: Reading, is_unmarked: bool) -> Any:
     """Where their numbers of points differ, an atlas is offered."""
     if is_unmarked:
-        with held_warnings(OtherSpace):
+        with collected_warnings(OtherSpace):
             return js.read_each(file, **reading)
     try:
         whole = collection(file, reading)
@@ -104,7 +104,7 @@ def _specimens(file: str, reading: Reading, is_unmarked: bool) -> Any:
 
 def _ragged(file: str, reading: Reading) -> list[js.Landmarks]:
     """The specimens, if they can be read one by one and differ in their numbers of points."""
-    with suppress(InputError), held_warnings(UserWarning):
+    with suppress(InputError), collected_warnings(UserWarning):
         each = js.read_each(file, **reading)
         if len({one.points.shape[1] for one in each}) > 1:
             return each

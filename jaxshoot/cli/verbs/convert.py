@@ -10,6 +10,8 @@ from jaxshoot.errors import warn
 from jaxshoot.io import catalogue, writer
 from jaxshoot.landmarks import DefaultName
 
+WORDS = {"landmark_names": "landmark names", "curves": "grouping of its points into curves"}
+
 
 @click.command()
 @click.argument("file")
@@ -31,8 +33,9 @@ def convert(file: str, out: Path, format: str | None, reading: Reading) -> None:
         "landmark_names": landmarks.landmark_names,
         "labels": landmarks.labels,
         "faces": landmarks.faces is not None,
+        "curves": landmarks.curves,
     }
-    if lost := [field.replace("_", " ") for field in held if held[field] and field not in kept]:
+    if lost := [WORDS.get(field, field) for field in held if held[field] and field not in kept]:
         warn(
             f"{out} has no place for the {' or the '.join(lost)}. An .npz file keeps all.",
             UserWarning,

@@ -27,13 +27,16 @@ SUFFIXES = (".nii.gz", ".nii", ".nrrd", ".mha")
     "--alignment/--no-alignment", default=True, help="Whether to include what --align did."
 )
 @images.ACCURACY
+@images.CALIBRATED
 @click.option(
     "--space",
     type=click.Choice(["RAS", "LPS"], case_sensitive=False),
     help="The system that the landmarks are in.  [default: as their file said, or else LPS]",
 )
 @options.plot(help="Draw where the shape grew, on the target's image.")
-def field(result: Path, like: Path, out: Path, plot: Path | None, **which: Any) -> None:
+def field(
+    result: Path, like: Path, out: Path, plot: Path | None, calibrated: bool | None, **which: Any
+) -> None:
     """Save a match as a displacement field for ITK, ANTs and 3D Slicer.
 
     RESULT comes from match --out. Used as a transform, the field resamples the source's image
@@ -47,7 +50,7 @@ def field(result: Path, like: Path, out: Path, plot: Path | None, **which: Any) 
         raise InputError("--plot draws on the target's image, so it cannot go with --inverse.")
     from jaxshoot.io.images.files import require_held
 
-    require_held(out, model := js.read_image(like))
+    require_held(out, model := js.read_image(like, calibrated))
     match = images.loaded(result)
     js.write_image(out, match.displacement_field(model, **which, progress=True))
     t, space = which["t"], which["space"]

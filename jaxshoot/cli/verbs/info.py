@@ -46,6 +46,7 @@ def _fields(landmarks: Landmarks) -> dict[str, Any]:
         "landmark_names": landmarks.landmark_names,
         "labels": dict(landmarks.labels),
         "faces": 0 if landmarks.faces is None else len(landmarks.faces),
+        "curves": _from_one(list(map(list, landmarks.curves))),
         "space": landmarks.space,
         "first_point": None if np.isnan(points[0, 0, 0]) else points[0, 0].tolist(),
         "range": [[axis.min(), axis.max()] for axis in present.T if len(axis)],
@@ -63,6 +64,8 @@ def _summary(fields: dict[str, Any]) -> Iterator[tuple[str, str]]:
     named = f": {listed(fields['landmark_names'])}" if fields["landmark_names"] else ""
     yield "landmarks", f"{fields['landmarks']}{named}"
     yield "dimensions", ", in ".join(filter(None, [str(fields["dimensions"]), fields["space"]]))
+    if sizes := [len(set(curve)) for curve in fields["curves"]]:
+        yield "curves", f"{len(sizes)}, of {listed(sizes, SHOWN)} points"
     if fields["faces"]:
         yield "faces", str(fields["faces"])
     if fields["first_point"]:

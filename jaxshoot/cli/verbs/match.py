@@ -44,6 +44,8 @@ def match(out: Path | None, plot: Path | None, as_json: bool, **flags: Any) -> N
             raise InputError("Shapes in more than 3 dimensions cannot be drawn. Leave out --plot.")
     result = js.match(start, end, progress=count > LARGEST_QUIET, **options.library_options(flags))
     extras = [_alignment(result.alignment)] if result.alignment is not None else []
+    if result.alignment is None and result.converged:  # a failure's message says so itself
+        extras.append(_advice(result, as_json))
     if result._input.definition.system.slips and result.converged and not as_json:
         extras.append(_slip(result))
     if out:
@@ -61,6 +63,17 @@ def require_free(out: Path, plot: Path | None, inputs: list[str]) -> None:
         )
     if plot and plot.resolve() == out.resolve():
         raise InputError(f"--out and --plot both name {out}. Give each a name of its own.")
+
+
+def _advice(result: js.Match, as_json: bool) -> report.Extra:
+    """To align: as a warning, or for a script as a field, which leaves standard error empty."""
+    from jaxshoot.prepare.warning_signs import unaligned, warn_of
+
+    pair = result._input.definition.pair
+    text = unaligned(pair.source, pair.target)
+    if not as_json:
+        warn_of(text)
+    return report.Extra({"advice": text} if text else {}, [])
 
 
 def _slip(result: js.Match) -> report.Extra:

@@ -11,7 +11,7 @@ from jaxshoot.cli import options, report
 from jaxshoot.cli import reading as files
 from jaxshoot.cli.unmarked import REGISTER_OPTIONS
 from jaxshoot.cli.verbs.match import require_free
-from jaxshoot.errors import held_warnings
+from jaxshoot.errors import collected_warnings
 from jaxshoot.io.spaces import OtherSpace
 
 
@@ -46,7 +46,7 @@ def register(
         require_free(out, plot, inputs)
     if plot:
         report.check_picture_path(plot, inputs)
-    with held_warnings(OtherSpace):
+    with collected_warnings(OtherSpace):
         start, end, *known = (files.any_shape(spec, reading) for spec in inputs)
     pair = (known[0], known[1]) if known else None
     result = js.register(start, end, landmarks=pair, **options.library_options(flags))

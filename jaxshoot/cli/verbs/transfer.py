@@ -10,7 +10,7 @@ import jaxshoot as js
 from jaxshoot.cli import many, options, report
 from jaxshoot.cli.reading import READ_OPTIONS, Reading, any_shape
 from jaxshoot.cli.unmarked import REGISTER_OPTIONS
-from jaxshoot.errors import held_warnings
+from jaxshoot.errors import collected_warnings
 from jaxshoot.io.spaces import OtherSpace
 
 
@@ -42,7 +42,7 @@ def transfer(
     LANDMARKS lie on TEMPLATE, and SHAPES is a folder or several files. It writes a landmark file
     for each, and gaps.csv, which says which to check by eye. The exit status is 1 if a file failed.
     """
-    with held_warnings(OtherSpace):
+    with collected_warnings(OtherSpace):
         given = any_shape(template, reading), any_shape(landmarks, reading)
     chosen = options.library_options(flags)
     with many.running(out):

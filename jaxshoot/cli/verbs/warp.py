@@ -12,7 +12,7 @@ from click.core import ParameterSource
 import jaxshoot as js
 from jaxshoot.cli import images, options, report, runtime
 from jaxshoot.cli.reading import FORMAT_OPTION, READ_OPTIONS, Reading, collection, require_writable
-from jaxshoot.errors import InputError, held_warnings, warn
+from jaxshoot.errors import InputError, collected_warnings, warn
 from jaxshoot.io import match_file
 from jaxshoot.io.catalogue import WRITERS
 from jaxshoot.io.reader import naming
@@ -36,12 +36,13 @@ def warp(result: Path, file: str, out: Path | None, t: float, inverse: bool, **f
     other way. Names and faces are kept. The exit status is 1 if the match had not converged or the
     flow breaks down.
 
-    An image needs --out. With --like, a name that ends in .gif gives a film of the one image
-    turning into the other.
+    An image, or a folder of DICOM slices, needs --out. With --like, a name that ends in .gif gives
+    a film of the one image turning into the other.
     """
-    from jaxshoot.io.images.files import is_image
+    from jaxshoot.io.images.files import is_image, is_named_as_image
 
-    if is_image(Path(file)):
+    # Whatever is to become an image is read as one, so that a refusal speaks of images.
+    if is_image(Path(file)) or (out and is_named_as_image(out) and not flags["format"]):
         images.warp(result, Path(file), out, t, inverse, flags)
         return
     images.refuse(file)
@@ -92,7 +93,7 @@ def _in_match_space(file: str, reading: Reading, space: str) -> Landmarks:
 
 def _in_own_space(file: str, reading: Reading, space: str) -> Landmarks:
     """For a match that turns what it warps. --space then speaks for a file that does not say."""
-    with held_warnings(OtherSpace):
+    with collected_warnings(OtherSpace):
         landmarks = collection(file, {**reading, "space": space})
     if origins(landmarks)[0].space is None:
         source = click.get_current_context().get_parameter_source("space")

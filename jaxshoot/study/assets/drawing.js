@@ -39,7 +39,8 @@ const stroke = (lines, colour, width, attributes = {}) =>
   });
 
 function saveAsSvg(panel, name) {
-  const text = new XMLSerializer().serializeToString(panel);
+  // XML has no place for a control character, which a name may hold.
+  const text = new XMLSerializer().serializeToString(panel).replace(/[\x00-\x1f\ufffe\uffff]/g, " ");
   const address = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
   html("a", { href: address, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(address), 10000);
