@@ -1,14 +1,21 @@
-PYTHON ?= python3
+# Python 3.13 gets the newest JAX. It is taken from the path, or else from pyenv.
+NEWEST := import sys; print(sys.executable)
+PYTHON ?= $(or $(shell PYENV_VERSION=3.13 python3.13 -c "$(NEWEST)" 2>/dev/null),python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS ?= .venv-peers
 CUDA ?= .venv-cuda
-RELEASE ?= 38e1a33
+OLDEST ?= .venv-oldest
+RELEASE ?= 02c07dd
+STUDIES ?= robustness honesty close_pairs solvers claims paper gradient_cost batch hands studies \
+  significance leave_one_out warp_memory images "files growth" "files refusals" \
+  "multipole speed" "multipole turns" "multipole accuracy" "multipole_match solves" \
+  "multipole_match agreement" "multipole_match curve 20000 100000"
 
-.PHONY: demo notebooks docs test browser check-notebooks refresh-notebooks lint
-.PHONY: bench-speed bench-registration bench-release bench-device bench-gpu-program
+.PHONY: demo notebooks docs test test-oldest browser check-notebooks refresh-notebooks lint
+.PHONY: bench bench-speed bench-registration bench-release bench-device bench-gpu-program
 
-demo: $(VENV)/.installed
+demo: $(VENV)/.package
 	$(BIN)/jaxshoot demo
 
 # It serves the whole clone, so that the notebooks' links to docs/ work.
@@ -21,6 +28,9 @@ docs: $(VENV)/.installed
 
 test: $(VENV)/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-oldest: $(OLDEST)/.installed
+	OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/pytest --numprocesses 2 --dist worksteal tests/core
 
 # The tests of a study's page drive Chromium, and skip without it. This needs root, and Debian.
 browser:
@@ -40,17 +50,24 @@ lint: $(VENV)/.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# Every figure of the docs, in some hours. It needs JAXSHOOT_DATA, and an idle machine.
+bench: bench-release bench-speed bench-registration
+	for study in $(STUDIES); do $(BIN)/python -m bench.$$study || exit; done
+
 bench-speed: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python -m bench.speed $(PEERS)/bin/python
 
 bench-registration: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python -m bench.registration $(PEERS)/bin/python
 
-# Against an earlier commit, taking turns. ROWS names some of the rows, to run only those.
-bench-release: $(VENV)/.installed
+# Against an earlier commit, taking turns.
+bench-release: $(VENV)/.installed $(OLDEST)/.installed
 	rm -rf build/release && mkdir -p build/release
 	git archive $(RELEASE) jaxshoot | tar -x -C build/release
-	$(BIN)/python -m bench.release build/release $(ROWS)
+	$(BIN)/python -m bench.turns build/release
+	$(OLDEST)/bin/python -m bench.turns build/release heart ellipse dolphins wings skulls
+	$(BIN)/python -m bench.release build/release
+	$(BIN)/python -m bench.trilobites build/release
 
 # With a GPU: make bench-device EXTRA=cuda13
 bench-device: $(VENV)/.installed
@@ -71,11 +88,22 @@ $(PEERS)/.installed: bench/peers/requirements.txt
 	$(PEERS)/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
-$(VENV)/.installed: pyproject.toml
+# The lower bound on JAX in pyproject.toml, as an exact version.
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --editable . hypothesis pytest pytest-xdist \
+	  "jax==$(shell sed -n 's/.*"jax>=\(.*\)".*/\1/p' pyproject.toml)"
+	touch $@
+
+$(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed: $(VENV)/.package
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
 
-$(VENV)/.notebooks: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+$(VENV)/.notebooks: $(VENV)/.package
+	$(BIN)/python -m pip install --quiet --editable ".[images,notebooks]"
 	touch $@

@@ -11,9 +11,12 @@ import traceback
 from collections import Counter
 from pathlib import Path
 
+from jaxshoot.io.formats import r_objects
+from tests.files import FOLDER
 from tests.io import damage, test_workbooks
 
 OPTIONS = [{}] * 6 + [{"each": True}, {"dim": 2}, {"dim": 3}, {"columns": "2-5"}, {"missing": 0}]
+OPTIONS += [{"curves": 0}, {"curves": 5}]
 OPTIONS += [{"layout": layout} for layout in ("one", "wide", "pair", "blocks")]
 
 
@@ -23,6 +26,9 @@ def main(seconds: int, seed: int = 0) -> None:
     samples |= {
         kind: test_workbooks.workbook(kind, a=test_workbooks.WIDE) for kind in ("xls", "ods")
     }
+    # Damage to a compressed file seldom gets past its checksum.
+    for path in (FOLDER / "r").glob("*.rd?"):
+        samples[f"plain {path.name}"] = r_objects.unpacked(path.read_bytes())
     # A workbook takes far longer than the rest.
     weights = [0.2 if name.endswith(("xlsx", "xls", "ods")) else 1 for name in samples]
     counts: Counter[str] = Counter()

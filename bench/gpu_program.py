@@ -1,7 +1,7 @@
 """Compile for an H100 on a machine with no GPU, and count kernels and memory. Nothing is timed.
 
 `make bench-gpu-program` runs this in an environment of its own, with JAX's CUDA plugin. With
---field it compiles the vector field alone, which also works with an earlier release's package.
+--field it compiles the vector field alone.
 """
 
 import os
@@ -17,6 +17,7 @@ import numpy as np
 from jax.experimental import topologies
 
 import jaxshoot as js
+from jaxshoot.core.dynamics.particle_system import ParticleSystem
 
 # The figures of an H100 SXM with 80 GB, under the names that XLA has for them.
 H100 = {
@@ -73,8 +74,7 @@ def report(name: str, function, *arguments) -> int:
 
 
 def vector_field() -> None:
-    module = sys.modules[js.shoot.__module__.replace("shooting", "particle_system")]
-    field = jax.vmap(module.ParticleSystem(js.Conical(np.float32(1))).vector_field)
+    field = jax.vmap(ParticleSystem(js.Conical(np.float32(1))).vector_field)
     phase = np.zeros((PAIRS, COUNT, 2), np.float32)
     report(f"The vector field of {PAIRS} pairs of {COUNT} landmarks", field, phase, phase)
 

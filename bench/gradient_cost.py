@@ -12,7 +12,9 @@ from bench.timing import machine, warm_medians
 
 
 def energy(source: jax.Array, target: jax.Array, alpha: float, tol: float) -> jax.Array:
-    return js.match(source, target, kernel=js.Conical(alpha), solver=js.Anderson(), tol=tol).energy
+    return js.match(
+        source, target, kernel=js.Conical(alpha), solver=js.Collocation(), tol=tol
+    ).energy
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Is `converged` true when it says so? Seeded pairs, many of them hard, judged by the oracle.
 
-python -m bench.honesty [pairs for each row]
+python -m bench.honesty [pairs for each row] [solver]
 """
 
 import sys
@@ -17,7 +17,7 @@ KERNELS = {js.Conical: oracle.conical, js.Gaussian: oracle.gaussian}
 SIZES = ((3, 2), (8, 1), (16, 2), (16, 3))
 
 
-def study(kind: type, dtype: type, pairs: int) -> tuple[Counter, float]:
+def study(solver: js.Solver, kind: type, dtype: type, pairs: int) -> tuple[Counter, float]:
     """How the matches ended, and the worst true miss of a converged one, over its tol."""
     rng = np.random.default_rng(0)
     statuses: Counter = Counter()
@@ -30,7 +30,7 @@ def study(kind: type, dtype: type, pairs: int) -> tuple[Counter, float]:
         alpha = unit * 10 ** rng.uniform(-1.7, 0.5)
         tol = unit * 10 ** rng.uniform(-5.3 if dtype is np.float32 else -9, -1)
         match = js.match(
-            source, target, kernel=kind(alpha), solver=js.Anderson(), tol=tol, max_iterations=100
+            source, target, kernel=kind(alpha), solver=solver, tol=tol, max_iterations=100
         )
         statuses[js.Status(int(match.status)).name] += 1
         if match.converged:
@@ -43,9 +43,10 @@ def main() -> None:
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", js.ConvergenceWarning)
     pairs = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    solver = getattr(js, sys.argv[2] if len(sys.argv) > 2 else "Collocation")()
     for kind in KERNELS:
         for dtype in (np.float32, np.float64):
-            statuses, worst = study(kind, dtype, pairs)
+            statuses, worst = study(solver, kind, dtype, pairs)
             print(f"{kind.__name__} {dtype.__name__}: worst {worst:.2f}·tol; {dict(statuses)}")
 
 

@@ -16,7 +16,7 @@ from bench.timing import machine
 COUNT = 16
 LEVELS = (0.2, 0.4, 0.6, 0.8, 1.0)
 PAIRS_PER_LEVEL = 100
-SOLVERS = (js.Feedback(), js.Anderson(), js.Newton(), js.Gradient(), js.Auto())
+SOLVERS = (js.Feedback(), js.Anderson(), js.Collocation(), js.Newton(), js.Gradient(), js.Auto())
 
 
 def pair(seed: int, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +60,7 @@ def main() -> None:
     pairs = [pair(seed, level) for seed, level in enumerate(np.repeat(LEVELS, PAIRS_PER_LEVEL))]
     default = run(js.Auto(), pairs)
     print(
-        "solver     % solved at each level   all  median shots  median ms  mean ms  only  shorter"
+        "solver       % solved at each level   all  median shots  median ms  mean ms  only  shorter"
     )
     for solver in SOLVERS:
         converged, shots, seconds, energy = (
@@ -70,11 +70,11 @@ def main() -> None:
         only = solved & (default[:, 0] == 0)
         shorter = solved & (default[:, 0] == 1) & (energy < 0.99 * default[:, 3])
         print(
-            f"{type(solver).__name__:9}",
+            f"{type(solver).__name__:11}",
             *(f"{100 * share:4.0f}" for share in solved.reshape(len(LEVELS), -1).mean(axis=1)),
             f"{100 * solved.mean():5.1f}{np.median(shots[solved]):13.0f}"
             f"{1e3 * np.median(seconds[solved]):11.1f}{1e3 * seconds.mean():9.1f}"
-            f"{only.sum():6}{shorter.sum():9}",
+            f"{only.sum():6}{shorter.sum():11}",
             flush=True,
         )
     print("only: pairs that it solves and Auto does not. shorter: its energy is 1% below Auto's.")

@@ -1,4 +1,4 @@
-"""The paper's comparison with a trust-region Newton method, on its ellipse, carried on to N = 512.
+"""The paper's comparison with a trust-region Newton method, on its ellipse.
 
 python -m bench.solvers [N ...]
 """
@@ -20,10 +20,10 @@ from jaxshoot.core.solvers import accuracy
 from jaxshoot.core.solvers.newton import JACOBIAN_ERROR
 from jaxshoot.core.solvers.problem import Problem, pose
 
-COUNTS = (30, 40, 50, 60, 128, 256, 512)
+COUNTS = (30, 60, 128)
 TOL = 1e-6
 KERNEL = js.Conical(1.0)
-SOLVERS = (js.Feedback(0.3), js.Anderson(), js.Newton(), js.Gradient())
+SOLVERS = (js.Feedback(0.3), js.Anderson(), js.Collocation(), js.Newton(), js.Gradient())
 # Beyond these, L-BFGS takes many minutes, only to stall.
 GRADIENT_LARGEST = 128
 GRADIENT_ITERATIONS = 100

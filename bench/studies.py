@@ -53,11 +53,12 @@ def row(name: str, out: Path) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("out", type=Path, help="a new folder for the results")
+    parser.add_argument("out", type=Path, nargs="?", help="a new folder, to keep the results")
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
     arguments = parser.parse_args()
     print(
         "| collection | S | option | processor seconds | converged | mean | geodesic | Procrustes |"
     )
-    for name in arguments.only:
-        print(row(name, arguments.out.resolve() / name), flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.only:
+            print(row(name, Path(arguments.out or scratch).resolve() / name), flush=True)

@@ -1,32 +1,26 @@
-"""Penalised matches of trilobites, whose landmarks slide past each other, against two rivals.
+"""Inexact matches of trilobites, whose landmarks slide past each other, against an earlier release.
 
-python -m bench.trilobites [pairs for each penalty] [how many of them the rivals get] [first pair]
-
-The rivals start from rest, and work on momenta whitened by K: damped Newton, and SciPy's L-BFGS-B.
-The data are those of Serra et al. (2023), in the folder that JAXSHOOT_DATA names.
+python -m bench.trilobites FOLDER [pairs] [first seed], where FOLDER holds the earlier package. The
+two take turns. The data are those of Serra et al. (2023), in the folder that JAXSHOOT_DATA names.
 """
 
+import json
 import os
 import sys
 import time
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import jax
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 import jaxshoot as js
-from jaxshoot._utils.programs import program
-from jaxshoot.core.dynamics.stepping import StepControl
-from jaxshoot.core.solvers.data_terms import Exact
-from jaxshoot.core.solvers.problem import Problem, pose
-from tests import oracle
 
-ALPHA, PENALTIES = 0.5, (1, 10, 100)
-NEWTON_ITERATIONS, LBFGS_ITERATIONS = 40, 300
-ROUGH, FINE = (StepControl(*np.array([error, 0.1, 0.4]), np.int32(200)) for error in (1e-3, 1e-5))
+ALPHA, PENALTIES = 0.5, (10, 1, 100)
+SIGMA2S, PAIRS_FOR_SIGMA2 = (0.1, 1.0), 16
+# The seeds below this were in view when the rescue was tuned.
+FIRST_SEED = 1000
 
 
 def shapes() -> np.ndarray:
@@ -41,105 +35,74 @@ def pair(points: np.ndarray, one: int, other: int) -> tuple[np.ndarray, np.ndarr
     return js.align(points[one], points[other]).points, points[other]
 
 
-@program
-def _cost(problem: Problem, momenta: np.ndarray) -> tuple:
-    shot = problem.shoot(momenta, FINE)
-    return problem.cost(momenta, shot.end.q), shot
-
-
-@program
-def _gradient(problem: Problem, shot) -> jax.Array:
-    """That of the cost is -2w Jqᵀ·miss, and Jqᵀ is what an exact match pulls back by."""
-    exact = problem._replace(term=Exact())
-    return -2 * problem.term.weight * exact.pull_back(shot, shot.miss)
-
-
-@program
-def _derivatives(problem: Problem, momenta: np.ndarray) -> jax.Array:
-    return problem.derivatives(momenta, ROUGH)
-
-
-_posed = program(pose)
-
-
-class Rivals:
-    def __init__(self, match: js.Match) -> None:
-        self.problem, self.weight = _posed(match._input.definition), float(match.penalty)
-        source = np.asarray(self.problem.source)
-        _, first, group = np.unique(source, axis=0, return_index=True, return_inverse=True)
-        lower = np.linalg.cholesky(np.exp(-cdist(source[first], source[first]) / ALPHA))
-        self.basis = np.kron(
-            np.linalg.inv(lower).T[group] / np.bincount(group)[group, None], np.eye(2)
-        )
-
-    def cost(self, x: np.ndarray) -> tuple[float, object]:
-        cost, shot = _cost(self.problem, (self.basis @ x).reshape(-1, 2))
-        return float(np.nan_to_num(cost, nan=1e6)), shot
-
-    def newton(self) -> float:
-        x, damping = np.zeros(self.basis.shape[1]), 10.0
-        cost, shot = self.cost(x)
-        for _ in range(NEWTON_ITERATIONS):
-            by_q, by_p = (
-                np.asarray(_derivatives(self.problem, np.asarray(shot.momenta))) @ self.basis
-            )
-            hessian = by_q.T @ (by_p + self.weight * by_q)
-            values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-            slopes, before = vectors.T @ by_q.T @ np.ravel(shot.miss) * self.weight, cost
-            while cost >= before and damping < 1e8:
-                trial = x + vectors @ (slopes / (np.abs(values) + damping))
-                new_cost, new_shot = self.cost(trial)
-                x, cost, shot = (trial, new_cost, new_shot) if new_cost < cost else (x, cost, shot)
-                damping *= 0.25 if cost < before else 4
-            if before - cost < 1e-4 * cost and (damping < 1 or damping >= 1e8):
-                break
-        return cost
-
-    def lbfgs(self) -> float:
-        def both(x: np.ndarray) -> tuple[float, np.ndarray]:
-            cost, shot = self.cost(x)
-            return cost, self.basis.T @ np.nan_to_num(_gradient(self.problem, shot)).ravel()
-
-        options = {"maxfun": LBFGS_ITERATIONS, "maxcor": 100, "ftol": 1e-6}
-        return minimize(
-            both, np.zeros(self.basis.shape[1]), jac=True, method="L-BFGS-B", options=options
-        ).fun
-
-
-def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    warnings.simplefilter("ignore")
-    js.enable_cache()
-    count, contested, skipped = map(int, [*sys.argv[1:], *(100, 100, 0)[len(sys.argv) - 1 :]])
-    points = shapes()
+def seeded_pair(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     complete = np.flatnonzero(~np.isnan(points[:, 0, 0]))
-    for penalty in PENALTIES:
-        converged, worst, seconds, ratios = 0, 0.0, [], []
-        for seed in range(skipped, skipped + count):
-            ends = np.random.default_rng([penalty, seed]).choice(complete, 2, replace=False)
-            start = time.process_time()
-            match = js.match(*pair(points, *ends), kernel=js.Conical(ALPHA), penalty=penalty)
-            seconds.append(time.process_time() - start)
-            converged += bool(match.converged)
-            if match.converged:
-                q, p, _ = oracle.flow(match.source, match.momenta, oracle.conical(ALPHA), rtol=1e-8)
-                worst = max(worst, np.abs(match.target - q - p / penalty).max() / match.tol)
-            line = f"{penalty} {ends} {js.Status(int(match.status)).name} {match.cost:.3f}"
-            if seed - skipped < contested:
-                rivals = Rivals(match)
-                costs = rivals.newton(), rivals.lbfgs()
-                ratios.append(float(match.cost) / min(costs))
-                line += f", Newton {costs[0]:.3f}, L-BFGS {costs[1]:.3f}"
-            print(line, file=sys.stderr, flush=True)
+    return pair(points, *np.random.default_rng([77, seed]).choice(complete, 2, replace=False))
+
+
+def serve(points: np.ndarray) -> None:
+    for seed, options in map(json.loads, sys.stdin):
+        source, target = seeded_pair(points, seed)
+        start = time.perf_counter()
+        match = js.match(source, target, kernel=js.Conical(ALPHA), **options)
+        found = {"status": js.Status(int(match.status)).name}
+        found |= {"seconds": time.perf_counter() - start, "cost": float(match.cost)}
+        found |= {"tol": float(match.tol), "momenta": np.asarray(match.momenta).tolist()}
+        print(json.dumps(found), flush=True)
+
+
+def column(rows: list[dict], name: str) -> np.ndarray:
+    return np.array([row[name] for row in rows])
+
+
+def summary(rows: list[dict]) -> str:
+    seconds = column(rows, "seconds")
+    return (
+        f"{dict(Counter(column(rows, 'status').tolist()))}; seconds: mean {seconds.mean():.2f}, "
+        f"median {np.median(seconds):.2f}, most {seconds.max():.2f}"
+    )
+
+
+def main(points: np.ndarray, folder: str, count: int = 100, first: int = FIRST_SEED) -> None:
+    # The earlier release's process has neither of these on its path.
+    from bench.turns import ROOT, ask, server
+    from tests import oracle
+
+    def true_residual(seed: int, penalty: float, found: dict) -> float:
+        source, target = seeded_pair(points, seed)
+        q, p, _ = oracle.flow(source, np.array(found["momenta"]), oracle.conical(ALPHA), rtol=1e-8)
+        return np.abs(target - q - p / penalty).max() / found["tol"]
+
+    print(f"jax {jax.__version__}")
+    tasks = [(first + k, {"penalty": PENALTIES[k % len(PENALTIES)]}) for k in range(count)]
+    with server(Path(folder), __file__) as release, server(ROOT, __file__) as now:
+        for process in release, now:
+            ask(process, (5, {"penalty": 10}))  # which compiles the rescue too
+        old, new = zip(*((ask(release, task), ask(now, task)) for task in tasks), strict=True)
+        print(f"release: {summary(old)}\nnow: {summary(new)}")
+        (before, after), costs = (column(x, "seconds") for x in (old, new)), column(new, "cost")
+        costs /= column(old, "cost")
         print(
-            f"penalty {penalty}: {converged} of {count} converged, in a median of "
-            f"{np.median(seconds):.2f} processor seconds. By DOP853 the worst residual is "
-            f"{worst:.2f} tol. Of {len(ratios)}, "
-            f"{np.sum(np.less(ratios, 1.01))} are within 1% of the better rival or lower, and "
-            f"{np.sum(np.less(ratios, 0.99))} are over 1% lower.",
-            flush=True,
+            f"{before.sum() / after.sum():.2f} times as fast in all, and "
+            f"{np.median(before / after):.2f} by the median pair. The cost is over 1% higher for "
+            f"{np.sum(costs > 1.01)} pairs, and over 1% lower for {np.sum(costs < 0.99)}."
         )
+        ask(now, (5, {"sigma2": 1.0}))
+        seeds = range(first, first + PAIRS_FOR_SIGMA2)
+        for sigma2 in SIGMA2S:
+            kinds = [{"sigma2": sigma2}, {"penalty": 1 / sigma2}]
+            turns = [[ask(now, (seed, kind)) for kind in kinds] for seed in seeds]
+            for kind, rows in zip(kinds, zip(*turns, strict=True), strict=True):
+                print(f"{kind}: {summary(rows)}", flush=True)
+    worst = max(
+        true_residual(seed, options["penalty"], found)
+        for (seed, options), found in zip(tasks, new, strict=True)
+        if found["status"] == "CONVERGED"
+    )
+    print(f"By DOP853, the worst residual of a converged penalised match is {worst:.2f} tol.")
 
 
 if __name__ == "__main__":
-    main()
+    jax.config.update("jax_enable_x64", True)
+    warnings.simplefilter("ignore")
+    main(shapes(), sys.argv[1], *map(int, sys.argv[2:])) if sys.argv[1:] else serve(shapes())

@@ -20,7 +20,7 @@ FENCED = re.compile(r"(^```.*?^```)", re.DOTALL | re.MULTILINE)
 # The reference's pages, by the package's folders. Any other folder gets a page under its own name.
 TITLES = {
     "matching": "Matching",
-    "dynamics": "Geodesics",
+    "loading": "Matching",
     "io": "Reading and writing",
     "landmarks": "Reading and writing",
     "prepare": "Preparing shapes",
@@ -83,7 +83,7 @@ def _reference():
     for line in ast.parse(_text("jaxshoot/__init__.pyi")).body:
         for name in line.names if isinstance(line, ast.ImportFrom) else ():
             path = f"{line.module}.{name.name}" if line.module else name.name
-            folder = path.partition(".")[0]
+            folder = path.removeprefix("core.").partition(".")[0]
             title = TITLES.get(folder, folder.capitalize())
             entries.setdefault(title, []).append((name.name, path))
     index = "# Reference\n\nThe examples follow `import jaxshoot as js` and `import numpy as np`.\n"
@@ -98,7 +98,7 @@ def _reference():
 
 def _entry(path):
     options = ""
-    if re.match(r"(kernels|solvers|summation)\.(?!base\.|problem\.)", path):
+    if re.match(r"core\.(kernels|solvers|summation)\.(?!base\.|problem\.)", path):
         options = "members: false, inherited_members: false"  # their base class shows those
     elif path.startswith("status."):
         options = "show_if_no_docstring: true, show_labels: false"
