@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib import colormaps, colors
 
 from jaxshoot.analysis import variables
+from jaxshoot.drawing import page
 from jaxshoot.landmarks import landmark_name
 from jaxshoot.matching.geodesic import Geodesic
 from jaxshoot.plot import collection, moving
-from jaxshoot.study import page, tables
+from jaxshoot.study import tables
 from jaxshoot.study.findings import Findings
 from jaxshoot.study.questions import GROUP
 
@@ -51,12 +52,12 @@ class Space:
 
 
 def panels() -> str:
-    return page.asset("explorer.html")
+    return f"<style>\n{_asset('explorer.css')}</style>\n{_asset('explorer.html')}"
 
 
 def scripts(study: Findings) -> str:
     """They go last on the page, since they also work on its tables."""
-    code = "\n".join(map(page.asset, SCRIPTS))
+    code = "\n".join(map(_asset, SCRIPTS))
     return f'{page.data("study", contents(study))}\n<script>\n"use strict";\n{code}</script>'
 
 
@@ -95,6 +96,10 @@ def contents(study: Findings) -> dict[str, Any]:
             colors.to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.95, 64))
         ],
     }
+
+
+def _asset(name: str) -> str:
+    return page.asset(f"assets/{name}", "jaxshoot.study")
 
 
 def _components(study: Findings) -> list[str]:

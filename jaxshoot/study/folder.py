@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from jaxshoot.batch.tables import MATRIX
+from jaxshoot.drawing import page
 from jaxshoot.errors import InputError
 from jaxshoot.io.atomic import make_folder, reporting
 from jaxshoot.io.store.files import Files
 from jaxshoot.io.store.runs import MANIFEST
 from jaxshoot.registration import atlas_folder
-from jaxshoot.study import page
 from jaxshoot.study.findings import Findings
 
 PAGE, MATCHES, ATLAS = "index.html", "matches", "atlas"

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from jaxshoot.analysis import anova_table
 from jaxshoot.batch.tables import MATRIX, write_matrix
+from jaxshoot.drawing import page
 from jaxshoot.io import writer
 from jaxshoot.io.atomic import replacing
 from jaxshoot.io.spreadsheet import write_rows
 from jaxshoot.landmarks import Landmarks
-from jaxshoot.study import explorer, figures, page, tables
+from jaxshoot.study import explorer, figures, tables
 from jaxshoot.study.findings import Findings, facts
 from jaxshoot.study.folder import PAGE, replace
 from jaxshoot.study.tables import Rows

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial import procrustes
 
 import jaxshoot as js
-from jaxshoot.study import explorer, page
+from jaxshoot.drawing import page
+from jaxshoot.study import explorer
 from tests.in_process import rows
 
 RNG = np.random.default_rng(0)

@@ -10,17 +10,18 @@ from typing import Any
 GENERATOR = '<meta name="generator" content="jaxshoot">'
 
 
-def page(title: str, parts: Iterable[str]) -> str:
+def page(title: str, parts: Iterable[str], style: str = "") -> str:
+    style = asset("page.css", "jaxshoot.drawing") + style
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"{GENERATOR}\n<title>{escape(title)}</title>\n<style>\n{asset('page.css')}</style>\n"
+        f"{GENERATOR}\n<title>{escape(title)}</title>\n<style>\n{style}</style>\n"
         f"<h1>{escape(title)}</h1>\n" + "\n".join(parts) + "\n</html>\n"
     )
 
 
-def asset(name: str) -> str:
-    return (resources.files("jaxshoot.study") / "assets" / name).read_text("utf-8")
+def asset(name: str, package: str) -> str:
+    return (resources.files(package) / name).read_text("utf-8")
 
 
 def data(identifier: str, value: Any) -> str:

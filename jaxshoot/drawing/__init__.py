@@ -1,0 +1,1 @@
+"""What pages and pictures of any kind share. It knows nothing of studies or registrations."""
