@@ -14,6 +14,7 @@ from scipy.spatial.distance import squareform
 from jaxshoot._utils.annotations import DistancesLike, Labels
 from jaxshoot._utils.parameters import as_count, require_positive
 from jaxshoot._utils.wording import listed
+from jaxshoot.analysis import variables
 from jaxshoot.batch.distances import distance_matrix
 from jaxshoot.batch.schedule import ScheduleName, scheduling
 from jaxshoot.errors import InputError, warn
@@ -130,13 +131,20 @@ def cluster(
     return Clustering(_cut(tree, n_clusters), tree)
 
 
-def classify(distances: DistancesLike, labels: Sequence[Any] | Labels) -> Classification:
+def classify(
+    distances: DistancesLike,
+    labels: Sequence[Any] | Labels,
+    *,
+    within: Sequence[Any] | Labels | None = None,
+) -> Classification:
     """Give each shape the label of its nearest neighbour, leaving the shape itself out.
 
     Args:
         distances: an (S, S) matrix, as from `distance_matrix`.
         labels: each shape's group. None, NaN or "" is unknown: that shape gets a prediction, and
             is no other's neighbour.
+        within: each shape's subject, for repeated measures. The subject's other shapes are then
+            left out too, since they would give its group away.
 
     Returns:
         A `Classification`.
@@ -151,7 +159,11 @@ def classify(distances: DistancesLike, labels: Sequence[Any] | Labels) -> Classi
     known = np.array([label != "" for label in as_labels(given, len(matrix))])
     if known.sum() < 2:
         raise InputError("At least two shapes need a label.")
-    nearest = np.where(known & ~np.eye(len(known), dtype=bool), matrix, np.inf).argmin(axis=1)
+    subjects = np.array([""] * len(known) if within is None else _as_subjects(within, len(known)))
+    is_own = np.eye(len(known), dtype=bool) | ((subjects[:, None] == subjects) & (subjects != ""))
+    if not (allowed := known & ~is_own).any(axis=1).all():
+        raise InputError("The shapes that have a label are all of one subject. Give at least two.")
+    nearest = np.where(allowed, matrix, np.inf).argmin(axis=1)
     right = [given[k] == given[nearest[k]] for k in np.flatnonzero(known)]
     return Classification(np.array([given[k] for k in nearest]), nearest, float(np.mean(right)))
 
@@ -220,6 +232,10 @@ def unreachable(failed: np.ndarray) -> np.ndarray:
     """The shapes that no chain of converged matches joins to the largest group."""
     parts = csgraph.connected_components(~failed, directed=False)[1]
     return np.flatnonzero(parts != np.bincount(parts).argmax())
+
+
+def _as_subjects(within: Any, count: int) -> np.ndarray:
+    return variables.as_variable("within", within, count, factor=True)
 
 
 def _cut(tree: np.ndarray, count: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Procrustes alignment: take position, orientation and size out of shapes. It runs in NumPy."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -10,7 +12,10 @@ from jaxtyping import Float
 from jaxshoot._utils.annotations import PointsLike, Shape, ShapeLike, ShapesLike
 from jaxshoot._utils.trees import is_traced
 from jaxshoot.core.pair import namespace
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, collected_warnings
+from jaxshoot.io import folders
+from jaxshoot.io.frames import unwrapped
+from jaxshoot.landmarks import Landmarks, origins
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.procrustes import best_fit, consensus, moved
 from jaxshoot.prepare.stacks import as_stack
@@ -40,6 +45,25 @@ class Alignment(eqx.Module):
     scale: Float[np.ndarray, "*S"]
     translation: Float[np.ndarray, "*S d"]
     reference: Shape
+    # The shapes as they were given, if they came with names.
+    _given: Landmarks | None = eqx.field(static=True, default=None)
+
+    @property
+    def landmarks(self) -> Landmarks:
+        """The aligned points, with the names, labels and curves that the shapes came with."""
+        if self._given is None:
+            return Landmarks(self.points)
+        return replace(self._given.with_points(self.points), space=None)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The specimens' names."""
+        return self.landmarks.names
+
+    @property
+    def labels(self) -> Mapping[str, tuple[str, ...]]:
+        """The specimens' labels, as in `Landmarks`."""
+        return self.landmarks.labels
 
     def apply(self, points: PointsLike) -> Float[np.ndarray, "*points d"]:
         """Move other points of a specimen as its landmarks were moved.
@@ -83,7 +107,8 @@ class Alignment(eqx.Module):
         fields = (self.points, self.rotation, self.scale, self.translation)
         points, rotation, scale, translation = (np.asarray(field[index]) for field in fields)
         reference = self.reference[index] if self.reference.ndim == 3 else self.reference
-        return Alignment(points, rotation, scale, translation, reference)
+        given = self._given and _picked(self._given, np.arange(len(self.scale))[index])
+        return Alignment(points, rotation, scale, translation, reference, given)
 
     def __repr__(self) -> str:
         if is_traced(self) or not eqx.is_array(self.points):
@@ -127,7 +152,7 @@ def align(
         reflect: allow a mirror image where it fits better.
 
     Returns:
-        An `Alignment`, whose `points` are the aligned shapes.
+        An `Alignment`, whose `points` are the aligned shapes. It keeps their names and labels.
 
     Examples:
         >>> heart = js.shapes.heart(12)
@@ -135,6 +160,7 @@ def align(
         >>> np.allclose(aligned.points[0], aligned.points[1])
         True
     """
+    shapes = unwrapped(shapes)
     array = _as_shapes("shapes", shapes)
     stack = array.reshape(-1, *array.shape[-2:])
     if reference is not None:
@@ -151,7 +177,8 @@ def align(
         )
     else:
         onto = consensus(stack, scale, reflect)
-    return aligned_onto(array, onto, scale, reflect, "others" if reference is None else "reference")
+    role = "others" if reference is None else "reference"
+    return replace(aligned_onto(array, onto, scale, reflect, role), _given=_named(shapes, stack))
 
 
 def aligned_onto(
@@ -177,6 +204,31 @@ def as_aligning(align: bool, keep_size: bool, reflect: bool) -> dict[str, bool] 
     if not align and (keep_size or reflect):
         raise InputError("keep_size and reflect say how to align. Add --align, or align=True.")
     return {"scale": not keep_size, "reflect": bool(reflect)} if align else None
+
+
+def _named(shapes: Any, stack: np.ndarray) -> Landmarks | None:
+    if isinstance(shapes, Alignment):
+        return shapes._given
+    files = shapes if isinstance(shapes, list | tuple) else [shapes]
+    if not all(isinstance(file, Landmarks) for file in files):
+        return None
+    with collected_warnings(UserWarning):
+        joined = folders.joined(files)
+    # Joining may line landmarks up by their names, which aligning does not.
+    return joined if np.array_equal(joined.points, stack, equal_nan=True) else None
+
+
+def _picked(given: Landmarks, rows: np.ndarray) -> Landmarks | None:
+    if rows.ndim > 1 or not rows.size:
+        return None
+    chosen = rows.reshape(-1).tolist()
+    return replace(
+        given,
+        points=given.points[chosen],
+        names=tuple(given.names[k] for k in chosen),
+        labels={name: tuple(column[k] for k in chosen) for name, column in given.labels.items()},
+        _origins=tuple(origins(given)[k] for k in chosen),
+    )
 
 
 def _require_untraced(*values: Any) -> None:
