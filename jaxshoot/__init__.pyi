@@ -18,6 +18,7 @@ from .core.summation.direct import Direct as Direct
 from .core.summation.multipole import Multipole as Multipole
 from .prepare.alignment import Alignment as Alignment, align as align
 from .prepare.outlines import resample as resample
+from .images.surfaces import surface as surface
 from .matching.geodesic import Geodesic as Geodesic
 from .matching.shooting import hamiltonian as hamiltonian, shoot as shoot
 from .core.solvers.problem import Problem as Problem, Shot as Shot

@@ -43,6 +43,7 @@ class Origin(NamedTuple):
     is_mesh: bool = False
     by_name: int = 0  # so many of the first landmarks are known by name: the file may omit some
     doubts: tuple[str, ...] = ()  # the warnings of reading it, for the page of a study
+    is_from_image: bool = False  # so its curves, if it has any, are its outlines
 
 
 SCALED, UNSCALED = "scaled", "unscaled"

@@ -14,6 +14,7 @@ from jaxshoot.registration import records, version_1
 from jaxshoot.registration.cells import Cloud
 from jaxshoot.registration.records import Kept, MeanRecord, Record
 from jaxshoot.registration.register import Method
+from jaxshoot.registration.scans import Threshold
 from jaxshoot.registration.shape import Shape
 
 MEAN = "mean.json"
@@ -22,8 +23,10 @@ MEAN = "mean.json"
 class AtlasFolder:
     """With no folder, it keeps nothing."""
 
-    def __init__(self, folder: Path | None, method: Method, start: Shape) -> None:
-        self.method, self.settings = method, records.settings_of(method, start)
+    def __init__(
+        self, folder: Path | None, method: Method, start: Shape, threshold: Threshold
+    ) -> None:
+        self.method, self.settings = method, records.settings_of(method, start) | threshold.settings
         self.files = folder and Files(folder, "atlas")
         if folder:
             make_folder(folder)

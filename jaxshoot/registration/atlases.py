@@ -19,7 +19,7 @@ from jaxshoot.batch.tasks import each
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import Doubt, InputError, collected_warnings, warn
 from jaxshoot.io.frames import unwrapped
-from jaxshoot.landmarks import Landmarks
+from jaxshoot.landmarks import DefaultName, Landmarks
 from jaxshoot.prepare.alignment import as_aligning
 from jaxshoot.prepare.intake import taken
 from jaxshoot.registration import records
@@ -27,8 +27,9 @@ from jaxshoot.registration.atlas_folder import AtlasFolder
 from jaxshoot.registration.cells import Cloud, segments
 from jaxshoot.registration.doubts import NotConverged
 from jaxshoot.registration.records import MeanRecord, Record
-from jaxshoot.registration.register import Method, between
+from jaxshoot.registration.register import Method, between, in_space
 from jaxshoot.registration.result import Registration
+from jaxshoot.registration.scans import FOUND, Threshold, is_from_image, outlined
 from jaxshoot.registration.shape import Shape
 from jaxshoot.registration.tidying import as_shape, require_comparable, thinned
 
@@ -107,17 +108,21 @@ def atlas(
     outline: bool = False,
     closed: bool = True,
     kernel: Kernel | None = None,
+    level: float | None = None,
+    label: float | None = None,
     progress: bool | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Atlas:
     """Give shapes corresponding points, by registering their mean to each.
 
     Args:
-        shapes: two or more outlines, meshes or clouds of any sizes, as from `read_each`.
+        shapes: two or more outlines, meshes or clouds of any sizes, as from `read_each`, or
+            masks or scans, as from `read_image`.
         count: N, the number of points; by default 64 on a curve, and 256 on a surface.
         template: the shape that the mean starts from, and keeps the frame of; by default a
             typical one of them.
         align: as in `register`, and so are `keep_size`, `reflect`, `outline`, `closed`, `kernel`.
+        level: for images, as in `surface`, and so is `label`.
         progress: show a bar; by default, in a terminal or a notebook.
         out: a folder that keeps each result, so that the same call goes on after a stop.
 
@@ -129,7 +134,12 @@ def atlas(
         >>> js.atlas(hearts, outline=True).points.shape
         (2, 64, 2)
     """
-    files = specimens(shapes)
+    threshold = Threshold(level, label)
+    files = specimens(shapes, threshold)
+    template = outlined("The template", template, threshold)
+    # Formats of images differ in their spaces, so all are turned into the first that is stated.
+    space = next(filter(None, (getattr(one, "space", None) for one in (template, *files))), None)
+    files = [in_space(file, space) if is_from_image(file) else file for file in files]
     names = [file.names[0] for file in files]
     tidy = [as_shape(f"Shape {quoted(file.names[0])}", file, outline, closed) for file in files]
     first = (
@@ -141,7 +151,7 @@ def atlas(
     method = Method(as_aligning(align, keep_size, reflect), kernel)
 
     start = _as_template(first)
-    folder = AtlasFolder(None if out is None else Path(out), method, start)
+    folder = AtlasFolder(None if out is None else Path(out), method, start, threshold)
     LOG.info(f"Finding the mean of {len(tidy)} shapes...")
     some = [
         tidy[k] for k in np.linspace(0, len(tidy) - 1, min(len(tidy), MOST_AVERAGED), dtype=int)
@@ -156,10 +166,12 @@ def atlas(
 
     done = each(carried, range(len(tidy)), progress)
     folder.close()
+    landmarks = labelled(np.array([one.points for one in done]), files)
+    faces = mean.cells if mean.kind == "mesh" else None
     result = Atlas(
         points,
-        Landmarks(mean.vertices, ["mean"], faces=mean.cells if mean.kind == "mesh" else None),
-        labelled(np.array([one.points for one in done]), files),
+        Landmarks(mean.vertices, ["mean"], faces=faces, space=landmarks.space),
+        landmarks,
         np.array([one.relative_gap for one in done]),
         np.array([one.converged for one in done]),
         tuple(tuple(one.doubts) for one in done),
@@ -169,15 +181,17 @@ def atlas(
     return result
 
 
-def specimens(shapes: Any) -> list[Landmarks]:
-    """One `Landmarks` for each shape, with its name or its number."""
+def specimens(shapes: Any, threshold: Threshold = FOUND) -> list[Landmarks]:
+    """One `Landmarks` for each shape, with its name or its number. An image gives its surface."""
     shapes = unwrapped(shapes)
     if isinstance(shapes, str) or not hasattr(shapes, "__len__"):
         raise InputError("shapes must be a list of shapes. Read files with read_each first.")
     files: list[Landmarks] = []
     for index in range(len(shapes)):
         name = str(len(files) + 1)
-        one = taken(f"Shape {name}", shapes[index])
+        one = taken(f"Shape {name}", outlined(f"Shape {name}", shapes[index], threshold))
+        if is_from_image(one) and type(one.names[0]) is DefaultName and one.names == ("1",):
+            one = replace(one, names=(name,))
         if not isinstance(one, Landmarks):
             if one.ndim != 2 or not one.size:
                 raise InputError(f"Shape {name} must be (M, d) points, not of shape {one.shape}.")

@@ -9,6 +9,7 @@ from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.errors import Doubt, InputError, warn
+from jaxshoot.io.images.image import Image
 from jaxshoot.io.spaces import turned
 from jaxshoot.landmarks import Landmarks, warn_of_landmark_order
 from jaxshoot.matching.options import chosen_kernel
@@ -19,6 +20,7 @@ from jaxshoot.registration import fitting, judging, saving
 from jaxshoot.registration.judging import Placed
 from jaxshoot.registration.pose import Known, find_pose, unmoved
 from jaxshoot.registration.result import Registration
+from jaxshoot.registration.scans import Threshold, outlined
 from jaxshoot.registration.shape import Shape
 from jaxshoot.registration.tidying import as_shape, require_comparable
 
@@ -39,8 +41,8 @@ class Method(NamedTuple):
 
 
 def register(
-    source: ShapeLike,
-    target: ShapeLike,
+    source: ShapeLike | Image,
+    target: ShapeLike | Image,
     *,
     align: bool = True,
     keep_size: bool = False,
@@ -49,11 +51,14 @@ def register(
     outline: bool = False,
     closed: bool = True,
     kernel: Kernel | None = None,
+    level: float | None = None,
+    label: float | None = None,
 ) -> Registration:
     """Warp one shape onto another, when their points do not correspond.
 
     Args:
-        source: a mesh, as from `read`, or (M, d) points in 2-D or 3-D.
+        source: a mesh, as from `read`, (M, d) points in 2-D or 3-D, or an `Image`: a mask or a
+            scan, whose `surface` is taken.
         target: the same, with any number of points.
         align: first find the source's position, orientation and size. False takes them as given.
         keep_size: align without scaling.
@@ -63,6 +68,7 @@ def register(
         outline: whether the points are in order along a curve. If not, they are a cloud.
         closed: whether an outline's last point joins its first.
         kernel: by default `Conical(R/2)`, where R is the aligned source's RMS radius.
+        level: for images, as in `surface`, and so is `label`.
 
     Returns:
         A `Registration`. A warning says if it is poor, or if the pose is in doubt.
@@ -74,7 +80,10 @@ def register(
         (True, True)
     """
     method = Method(as_aligning(align, keep_size, reflect), kernel)
-    given = taken(NAMES[0], source), taken(NAMES[1], target)
+    given = [
+        taken(name, outlined(name, one, Threshold(level, label)))
+        for name, one in zip(NAMES, (source, target), strict=True)
+    ]
     spaces = [one.space for one in given if isinstance(one, Landmarks) and one.space]
     space = spaces[0] if spaces else None
     if len(set(spaces)) > 1:

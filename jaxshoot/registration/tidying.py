@@ -12,6 +12,7 @@ from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare.intake import numbers_of, taken
 from jaxshoot.registration import cells, clouds
 from jaxshoot.registration.cells import Cells, Cloud
+from jaxshoot.registration.scans import is_from_image
 from jaxshoot.registration.shape import Kind, Shape
 
 # A shape with more vertices is coarsened. Its detail is still far finer than the warp's.
@@ -34,7 +35,12 @@ def as_shape(name: str, given: Any, outline: bool, closed: bool) -> Shape:
     faces = given.faces if isinstance(given, Landmarks) else None
     kind: Kind = "outline" if outline else "cloud"
     joins = None
-    if faces is not None and len(faces):
+    if is_from_image(given) and given.curves:
+        # Several outlines have no one order, so they are sampled as a cloud is.
+        kind = "outline" if len(given.curves) == 1 else "cloud"
+        joins = np.concatenate([np.column_stack([one[:-1], one[1:]]) for one in given.curves])
+        outline, closed = kind == "outline", True
+    elif faces is not None and len(faces):
         if outline:
             raise InputError(
                 f"{name} is a mesh, not an outline. Leave out outline=True (--outline)."
@@ -122,7 +128,7 @@ def _as_points(name: str, given: Any) -> Cloud:
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise InputError(
             f"{name} must have a point in each row, with 2 or 3 coordinates, but its shape is "
-            f"{points.shape}."
+            f"{points.shape}. If it is an image, give it as a jaxshoot.Image."
         )
     return np.asarray(points, float)
 

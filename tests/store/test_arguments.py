@@ -45,7 +45,7 @@ DECIDING = {
     | {"shapes": [SCANS.parent / "template.csv"], "reading": {"columns": "y,x"}},
     "atlas": REGISTER
     | {"shapes": [TEMPLATE, OUTLINES[0] * 1.001], "count": 9}
-    | {"template": TEMPLATE * 1.001},
+    | {"template": TEMPLATE * 1.001, "level": 0.5, "label": 1},
 }
 # With a changed value of these, a used folder gets the same tables as a new one.
 OTHERS = {

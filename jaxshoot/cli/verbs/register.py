@@ -9,7 +9,12 @@ import click
 import jaxshoot as js
 from jaxshoot.cli import options, report
 from jaxshoot.cli import reading as files
-from jaxshoot.cli.unmarked import REGISTER_OPTIONS
+from jaxshoot.cli.unmarked import (
+    IMAGE_OPTIONS,
+    REGISTER_OPTIONS,
+    shape_or_surface,
+    with_calibration,
+)
 from jaxshoot.cli.verbs.match import require_free
 from jaxshoot.errors import collected_warnings
 from jaxshoot.io.spaces import OtherSpace
@@ -25,7 +30,7 @@ from jaxshoot.io.spaces import OtherSpace
     metavar="FILE FILE",
     help="A few that are known on SOURCE and on TARGET. They fix the pose and guide the warp.",
 )
-@options.with_options(options.PLOT, *REGISTER_OPTIONS, *files.READ_OPTIONS)
+@options.with_options(options.PLOT, *REGISTER_OPTIONS, *IMAGE_OPTIONS, *files.READ_OPTIONS)
 def register(
     source: str,
     target: str,
@@ -38,16 +43,18 @@ def register(
 ) -> None:
     """Warp SOURCE onto TARGET, when their points do not correspond.
 
-    Each is a mesh, an outline or a cloud of points, of any size and in any pose. The gap is the
-    mean distance that is left between them. R is the aligned source's RMS radius.
+    Each is a mesh, an outline, a cloud of points, a mask or a scan, of any size and in any pose.
+    The gap is the mean distance left between them. R is the aligned source's RMS radius.
     """
     inputs = [source, target, *(landmarks or ())]
     if out:
         require_free(out, plot, inputs)
     if plot:
         report.check_picture_path(plot, inputs)
+    of_shapes = with_calibration(reading, flags)
     with collected_warnings(OtherSpace):
-        start, end, *known = (files.any_shape(spec, reading) for spec in inputs)
+        start, end = (shape_or_surface(spec, of_shapes, flags) for spec in (source, target))
+        known = [files.any_shape(spec, reading) for spec in landmarks or ()]
     pair = (known[0], known[1]) if known else None
     result = js.register(start, end, landmarks=pair, **options.library_options(flags))
     if out:
