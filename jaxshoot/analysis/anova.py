@@ -1,27 +1,28 @@
 """`anova`: which variables go with shape, and how surely."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from jaxshoot._utils.annotations import Shapes, ShapesLike
-from jaxshoot._utils.wording import listed
-from jaxshoot.analysis import components, permutation, variables
-from jaxshoot.analysis.anova_table import Anova, Row
+from jaxshoot._utils.annotations import ShapesLike
+from jaxshoot.analysis import components, permutation, size_doubts, tangent_plane, units, variables
+from jaxshoot.analysis.anova_table import Anova, Row, is_rotated
 from jaxshoot.analysis.design import Design, as_design
+from jaxshoot.analysis.effect_size import z_score
+from jaxshoot.analysis.effects import Effect
 from jaxshoot.analysis.frechet import MAX_ROUNDS
-from jaxshoot.analysis.permutation import Matrix, Shuffling, as_shuffling, term_p
+from jaxshoot.analysis.permutation import Matrix, Shuffling, as_shuffling
 from jaxshoot.batch.schedule import ScheduleName, scheduling
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import InputError
+from jaxshoot.errors import InputError, collected_warnings
 from jaxshoot.prepare import warning_signs
-from jaxshoot.prepare.average import average
-from jaxshoot.prepare.procrustes import best_fit
+from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.stacks import as_stack
 
-# Shapes are not aligned, if moving and turning them leaves less than this share of the variance.
-UNALIGNED = 0.1
+# Shapes are aligned if position and orientation add no more than this share to their variance.
+ALIGNED = 0.05
 
 
 def anova(
@@ -29,7 +30,9 @@ def anova(
     formula: str,
     *,
     data: Any = None,
-    metric: Literal["geodesic", "procrustes"] = "geodesic",
+    metric: components.Metric = "geodesic",
+    ss_type: int = 1,
+    error: Mapping[str, str] | None = None,
     kernel: Kernel | None = None,
     permutations: int = 999,
     within: Any = None,
@@ -41,17 +44,21 @@ def anova(
     progress: bool | None = None,
     **options: Any,
 ) -> Anova:
-    """Test how shape depends on factors and covariates, each after those before it.
+    """Test how shape depends on factors and covariates.
 
     Args:
         shapes: aligned specimens, as from `align`.
         formula: a model as in R, such as "log(size) + species * site". It is run as code, so
             never take it from a file or a person that you do not trust.
-        data: a table, or a mapping of sequences, with a row for each specimen in their order.
-            Numbers, also as text, are a covariate; `C(name)` makes them a factor. The shapes' own
-            labels serve too, and an `Alignment` gives centroid size as `size`.
-        metric: "geodesic" measures the momenta from the mean. "procrustes" scales each shape to
-            unit size and projects it onto the tangent plane, as geomorph does.
+        data: a table, its path, or a mapping of sequences. Rows go to specimens by name if a
+            column or the index holds their names, and else by order. Numbers, also as text, are a
+            covariate; `C(name)` makes them a factor. The shapes' own labels serve too, and an
+            `Alignment` gives centroid size as `size`.
+        metric: "geodesic" measures the momenta from the mean. "procrustes" superimposes the shapes
+            at unit size and projects them onto the tangent plane, as geomorph does.
+        ss_type: 1 tests each term after those before it, and 2 after all that do not contain it.
+        error: for a term, the one whose mean square divides its own, or "residuals". By default
+            that is the factor nested in it, as in {"species": "species:population"}, if it has one.
         kernel: of the geodesic metric; by default `Conical(R/2)`.
         permutations: how many random orders of the residuals to try.
         within: the column that names each specimen's subject, for repeated measures. Residuals
@@ -72,33 +79,35 @@ def anova(
         >>> print(result["site"].df, result["site"].p)
         2 0.001
     """
-    if metric not in ("geodesic", "procrustes"):
-        raise InputError(f"metric must be 'geodesic' or 'procrustes', not {metric!r}.")
     options |= scheduling(schedule, devices, chunk_size, progress)
     options |= {} if max_rounds == MAX_ROUNDS else {"max_rounds": max_rounds}
-    if metric == "procrustes" and (kernel is not None or options):
-        option = "kernel" if kernel is not None else min(options)
-        raise InputError(f"The Procrustes metric makes no matches, so it takes no {option}.")
+    components.require_metric(metric, kernel, options)
     specimens, shuffling = variables.as_specimens(shapes), as_shuffling(permutations, seed)
-    columns, names = variables.columns_of(shapes, specimens, data), specimens.names
-    design = as_design(formula, columns, names, within)
-    points, notes = specimens.points, list(design.notes)
+    points, names = specimens.points, specimens.names
+    with collected_warnings(UserWarning) as of_data:
+        given = variables.as_columns(data, names)
+    columns = variables.columns_of(shapes, specimens) | given
+    designed = partial(as_design, formula, columns, names, within, ss_type=ss_type, error=error)
+    design, failed = designed(), []
     if metric == "procrustes":
-        _require_whole(names, points, design.kept)
-        coordinates = tangent_coordinates(points[design.kept])
+        tangent_plane.require_whole(names, points, design.kept)
+        plane = tangent_plane.at_mean(points[design.kept])
+        coordinates = (plane.pole + plane.offsets(points[design.kept])).reshape(-1, plane.pole.size)
     else:
         own_precision = as_stack("shapes", shapes).points[design.kept]
         coordinates = components.pca(own_precision, kernel=kernel, **options).scores
     if not (matched := ~np.isnan(coordinates).any(axis=1)).all():
         usable = ~design.kept
         usable[design.kept] = matched
-        design, coordinates = (
-            as_design(formula, columns, names, within, usable),
-            coordinates[matched],
-        )
-        notes = design.notes + variables.left_out(names, usable, "whose match from the mean failed")
-    notes += _doubt_alignment(points[design.kept])
-    result = tested(formula, design, coordinates, metric, shuffling, notes)
+        design, coordinates = designed(usable), coordinates[matched]
+        failed = variables.left_out(names, usable, "whose match from the mean failed")
+
+    notes = [*of_data, *design.notes, *failed]
+    if not isinstance(shapes, Alignment):
+        notes.append(_doubt_alignment(points[design.kept], metric))
+    elif variables.SIZE in {*design.variables} - {*given} and variables.has_centroid_size(shapes):
+        notes.append(size_doubts.about(variables.as_measured(shapes)))
+    result = tested(formula, design, coordinates, metric, shuffling, list(filter(None, notes)))
     warning_signs.warn_of(*notes)
     return result
 
@@ -112,46 +121,60 @@ def tested(
     notes: list[str],
 ) -> Anova:
     """`coordinates` are the shapes of the design's rows, in a space where the metric is plain."""
-    centred, terms = coordinates - coordinates.mean(axis=0), [e.columns for e in design.effects]
-    total, bases = float(np.sum(centred**2)), permutation.sequential_bases(terms)
-    if total <= permutation.COLLINEAR**2 * np.sum(coordinates**2):
+    centred = permutation.narrowed(coordinates - coordinates.mean(axis=0))
+    if (total := float(np.sum(centred**2))) <= permutation.COLLINEAR**2 * np.sum(coordinates**2):
         raise InputError("The shapes are all alike, so there is no variation to test.")
 
     def row(df: int, ss: float) -> Row:
         return Row(df, float(ss), float(ss / df), float(ss / total), np.nan, np.nan)
 
-    full, rows = np.hstack(bases), {}
+    effects, bases = design.effects, {effect: design.basis(effect) for effect in design.effects}
+    full = np.hstack(permutation.sequential_bases([effect.columns for effect in effects]))
     rest = row(len(full) - full.shape[1], np.sum(permutation.residuals(full, centred) ** 2))
-    for index, (effect, basis) in enumerate(zip(design.effects, bases[1:], strict=True)):
-        own = row(basis.shape[1], np.sum((basis.T @ centred) ** 2))
-        p = term_p(centred, terms, index, shuffling, design.subjects)
-        rows[effect.name] = own._replace(f=own.ms / rest.ms if rest.ms else np.inf, p=p)
+    plain = {e: row(basis.shape[1], np.sum((basis.T @ centred) ** 2)) for e, basis in bases.items()}
+
+    def divisor(effect: Effect) -> float:
+        return (plain[design.errors[effect.name]] if effect.name in design.errors else rest).ms
+
+    @cache
+    def sums(effect: Effect) -> np.ndarray:
+        before = design.before(effect)
+        terms = [term.columns for term in dict.fromkeys([*before, effect, *effects])]
+        return permutation.term_sums(centred, terms, len(before), shuffling, design.subjects)
+
+    def ratios(effect: Effect) -> np.ndarray:
+        """Multiples of F: as observed, and then by chance."""
+        if error := design.unit_term(effect):
+            members = _about_averages(error)
+            test = units.weighted(centred, bases[effect], bases[error], members, divisor(error))
+            return test.ratios(centred, _sums_of_squares, shuffling, is_rotated(effect, error))
+        own, below = sums(effect)
+        if (error := design.errors.get(effect.name)) and not design.is_between(effect, error):
+            below = np.maximum(sums(error)[0], permutation.TIE * total)
+        return own / below
+
+    rows = {}
+    for effect, own in plain.items():
+        found, f = ratios(effect), own.ms / divisor(effect) if divisor(effect) else np.inf
+        rows[effect.name] = Row(*own[:4], f, permutation.ratio_p(found), z=z_score(found))
     whole = row(len(full) - 1, total)._replace(ms=np.nan)
     return Anova(rest, whole, formula, metric, notes, rows, design, centred, shuffling)
 
 
-def tangent_coordinates(points: Shapes) -> Matrix:
-    """Shapes of unit size, projected at right angles onto the tangent plane at their mean."""
-    rows = (points - points.mean(axis=1, keepdims=True)).reshape(len(points), -1)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    pole = rows.mean(axis=0) / np.linalg.norm(rows.mean(axis=0))
-    return rows - np.outer(rows @ pole, pole) + pole
+def _sums_of_squares(parts: np.ndarray) -> np.ndarray:
+    return np.sum(parts**2, axis=(1, 2))
 
 
-def _require_whole(names: tuple[str, ...], points: Shapes, kept: np.ndarray) -> None:
-    if (faulty := kept & ~(np.ptp(points, axis=1).sum(axis=1) > 0)).any():
-        raise InputError(
-            f"The specimens {listed([names[k] for k in np.flatnonzero(faulty)])} lack landmarks, "
-            "or have no size, so the Procrustes metric cannot measure them. Leave them out, or use "
-            "the geodesic metric."
-        )
+def _about_averages(effect: Effect) -> Matrix:
+    """Its columns, such that a slope does not depend on where its covariate is 0."""
+    if not effect.covariates:
+        return effect.columns
+    return effect.columns - effect.with_averaged(effect.covariates)
 
 
-def _doubt_alignment(points: Shapes) -> list[str]:
-    turned = best_fit(points, average(points), scale=False, reflect=False).points
-    before, after = (np.nansum((x - average(x)) ** 2) for x in (points, turned))
-    text = (
-        "The shapes differ mostly in position or orientation, so that is what was tested. To test "
-        "their shape, give jaxshoot.align(shapes)."
-    )
-    return [text] if after < UNALIGNED * before else []
+def _doubt_alignment(points: np.ndarray, metric: str) -> str:
+    if not (text := warning_signs.not_superimposed(points, ALIGNED)):
+        return ""
+    if metric == "procrustes":
+        return f"{text} For this test they were superimposed, with no mirror image allowed."
+    return f"{text} As they are, this is no test of shape."

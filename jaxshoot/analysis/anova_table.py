@@ -2,21 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jaxshoot._utils.wording import listed, quoted
-from jaxshoot.analysis import permutation
-from jaxshoot.analysis.design import Design, Effect
-from jaxshoot.analysis.permutation import Matrix, Shuffling, term_p
+from jaxshoot.analysis import units
+from jaxshoot.analysis.design import Design
+from jaxshoot.analysis.effects import Effect, named
+from jaxshoot.analysis.pairs import Difference, differences
+from jaxshoot.analysis.permutation import Matrix, Shuffling
 from jaxshoot.errors import InputError
 
 
-class Row(NamedTuple):
-    """A row of the table. What does not apply to it is NaN."""
-
+class _Figures(NamedTuple):
     df: int  # degrees of freedom
     ss: float  # sum of squares
     ms: float  # mean square
@@ -25,17 +24,28 @@ class Row(NamedTuple):
     p: float
 
 
-class Difference(NamedTuple):
-    """Between two groups."""
+class Row(_Figures):
+    """A row of the table. What does not apply to it is NaN. It unpacks into six, without `z`."""
 
-    distance: float  # between their means, allowing for the terms before theirs
-    p: float
-    p_adjusted: float  # for the number of pairs, by Benjamini and Hochberg's method
+    z: float = np.nan  # the effect size
+
+    def __new__(cls, *figures: Any, z: float = np.nan, **named_figures: Any) -> Self:
+        self = super().__new__(cls, *figures, **named_figures)
+        self.z = z
+        return self
+
+    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+        return super()._asdict() | {"z": self.z}
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, z={self.z!r})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Anova(Mapping[str, Row]):
-    """A table of tests. `result["species"]` is a term's row: `df`, `ss`, `ms`, `r2`, `f` and `p`.
+    """A table of tests. `result["species"]` is a term's row.
+
+    A row has `df`, `ss`, `ms`, `r2`, `f`, `p`, and the effect size `z`.
 
     Attributes:
         residuals: the row of what the model leaves unexplained.
@@ -47,7 +57,7 @@ class Anova(Mapping[str, Row]):
     Examples:
         >>> shapes = js.align([js.shapes.ellipse(8, 1 + k / 10, 1) for k in range(12)])
         >>> js.anova(shapes, "site", data={"site": list("aaaabbbbcccc")}, metric="procrustes")
-        term          df        SS        MS        R2         F         p
+        term          df        SS        MS        R2         F         p         Z
         site           2 ...
     """
 
@@ -62,7 +72,7 @@ class Anova(Mapping[str, Row]):
     _shuffling: Shuffling
 
     def __getitem__(self, term: str) -> Row:
-        return self._rows[self._effect(term).name]
+        return self._rows[named(self._design.effects, term).name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows)
@@ -71,7 +81,7 @@ class Anova(Mapping[str, Row]):
         return len(self._rows)
 
     def pairwise(self, term: str) -> dict[tuple[str, str], Difference]:
-        """Test every two groups of a term against each other, on their own specimens.
+        """Test every two groups of a term against each other, by the means that the model fits.
 
         Args:
             term: a factor of the model, or an interaction of factors.
@@ -87,79 +97,74 @@ class Anova(Mapping[str, Row]):
             >>> print(pairs["a", "c"].p < 0.05)
             True
         """
-        from scipy.stats import false_discovery_control
-
-        effect, effects = self._effect(term), self._design.effects
-        if (groups := effect.groups) is None:
+        effect = named(self._design.effects, term)
+        if effect.groups is None:
             raise InputError(
                 f"The term {quoted(effect.name)} has a covariate, so it makes no groups. If its "
                 "numbers name groups, write it as C(name) in the model."
             )
-        earlier = effects[: list(self).index(effect.name)]
-        others = [other.columns for other in earlier if not other.parts & effect.parts]
-        pairs = list(combinations(np.unique(groups).tolist(), 2))
-        distances, ps = np.transpose([self._difference(groups, pair, others) for pair in pairs])
-        adjusted, tested = ps.copy(), ~np.isnan(ps)
-        adjusted[tested] = false_discovery_control(ps[tested])
-        found = np.column_stack([distances, ps, adjusted]).tolist()
-        return {pair: Difference(*row) for pair, row in zip(pairs, found, strict=True)}
+        return differences(self._design, effect, self._coordinates, self._shuffling)
 
     def __repr__(self) -> str:
         header, *rows = table(self)
         digits = 4 if self.metric == "geodesic" else 5  # the matches' tol blurs any more
-        texts = [[name, str(df), *(_figure(x, digits) for x in rest)] for name, df, *rest in rows]
+        texts = [
+            [name, str(df), *(_figure(x, digits) for x in rest[:5]), _figure(rest[5], 3), *rest[6:]]
+            for name, df, *rest in rows
+        ]
         width = max(len(row[0]) for row in rows)
         lines = (
-            (name.ljust(width) + df.rjust(6) + "".join(x.rjust(12) for x in others)).rstrip()
+            name.ljust(width)
+            + df.rjust(6)
+            + "".join(x.rjust(12) for x in others[:5])
+            + "  ".join([others[5].rjust(8), *others[6:]])
             for name, df, *others in [header, *texts]
         )
-        return "\n".join([*lines, method(self), *self.notes])
-
-    def _effect(self, term: str) -> Effect:
-        """Neither spaces nor the order of an interaction's parts matter."""
-
-        def key(name: str) -> list[str]:
-            return sorted("".join(str(name).replace("`", "").split()).split(":"))
-
-        for effect in self._design.effects:
-            if key(effect.name) == key(term):
-                return effect
-        raise KeyError(f"There is no term {term!r}. The terms are {listed(self._rows, 30)}.")
-
-    def _difference(
-        self, groups: np.ndarray, pair: tuple[str, str], others: list[Matrix]
-    ) -> tuple[float, float]:
-        rows, subjects = np.isin(groups, pair), self._design.subjects
-        is_first, responses = (groups[rows, None] == pair[0]).astype(float), self._coordinates[rows]
-        terms = [*(columns[rows] for columns in others), is_first]
-        own = permutation.sequential_bases(terms)[-1]
-        if not own.size:
-            return np.nan, np.nan
-        distance = np.linalg.norm(own.T @ responses) / np.linalg.norm(own.T @ is_first)
-        subjects = None if subjects is None else subjects[rows]
-        return float(distance), term_p(responses, terms, len(others), self._shuffling, subjects)
+        return "\n".join([*map(str.rstrip, lines), method(self), *self.notes])
 
 
 def table(result: Anova) -> list[list[Any]]:
+    """It has a column of error terms only if some term is not tested against the residuals."""
     rows = [*result.items(), ("Residuals", result.residuals), ("Total", result.total)]
-    return [["term", "df", "SS", "MS", "R2", "F", "p"], *([name, *row] for name, row in rows)]
+    header = ["term", "df", "SS", "MS", "R2", "F", "p", "Z"]
+    lines = [header, *([name, *row, row.z] for name, row in rows)]
+    if not (errors := result._design.errors):
+        return lines
+    against = [errors[name].name if name in errors else "Residuals" for name in result]
+    last = ["tested against", *against, "", ""]
+    return [[*line, cell] for line, cell in zip(lines, last, strict=True)]
 
 
 def method(result: Anova) -> str:
     """How the table was made, in words."""
-    effects, subjects = result._design.effects, result._design.subjects
-    text = (
-        f"Sequential sums of squares in the {result.metric.replace('pro', 'Pro')} metric, with "
+    design = result._design
+    kind = "Sequential sums of squares" if design.ss_type == 1 else "Sums of squares of type 2"
+    sentences = [
+        f"{kind} in the {result.metric.replace('pro', 'Pro')} metric, with "
         f"{result._shuffling.permutations} permutations of the residuals"
-    )
-    if subjects is None:
+        f"{' within subjects' * (design.subjects is not None)}."
+    ]
+    between = [e.name for e in design.effects if design.is_between(e) and not design.unit_term(e)]
+    if between:
+        sentences.append(
+            f"For {listed(between)}, the same throughout a subject, whole subjects are permuted. "
+            "That gives no p to a term that tells every subject apart."
+        )
+    sentences += (_against(design, e) for e in design.effects if e.name in design.errors)
+    return " ".join(sentences)
+
+
+def is_rotated(effect: Effect, error: Effect) -> bool:
+    """Whether the units of its test are rotated. Slopes are never permuted."""
+    return error.groups is None or units.are_few(effect.columns, error.groups)
+
+
+def _against(design: Design, effect: Effect) -> str:
+    text = f"{quoted(effect.name)} is tested against {quoted(design.errors[effect.name].name)}"
+    if (error := design.unit_term(effect)) is None:
         return f"{text}."
-    between = [e.name for e in effects if permutation.is_between(e.columns, subjects)]
-    whole = (
-        f" For {listed(between)}, the same throughout a subject, whole subjects are permuted. That "
-        "gives no p to a term that tells every subject apart."
-    )
-    return f"{text} within subjects.{whole * bool(between)}"
+    how = "rotated at random" if is_rotated(effect, error) else "permuted"
+    return f"{text}, which is nested in it: whole groups of that are {how}."
 
 
 def _figure(value: float, digits: int) -> str:

@@ -4,16 +4,22 @@ formulaic runs a formula as code, so no text from a data file may ever become pa
 """
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import islice, product
+from collections.abc import Sequence
+from itertools import chain, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxshoot._utils.wording import listed, quoted
-from jaxshoot.analysis import variables
-from jaxshoot.analysis.permutation import added_basis, constant_basis
+from jaxshoot.analysis import nesting, variables
+from jaxshoot.analysis.effects import Effect, as_effect
+from jaxshoot.analysis.permutation import (
+    Matrix,
+    added_basis,
+    constant_basis,
+    is_between,
+    sequential_bases,
+)
 from jaxshoot.analysis.variables import Columns, Variable
 from jaxshoot.errors import InputError
 
@@ -23,34 +29,62 @@ DROP = "Drop it from the model."
 NAME = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d]\w*+)(?!\s*[(.])")
 
 
-class Effect(NamedTuple):
-    """One term of a model."""
-
-    name: str
-    parts: frozenset[str]  # what it multiplies
-    columns: Float[np.ndarray, "S k"]
-    factors: list[Variable]  # those of its parts that are factors
-
-    @property
-    def groups(self) -> Variable | None:
-        """Each specimen's group, if the term is made of factors alone."""
-        return combined(self.factors) if len(self.factors) == len(self.parts) else None
-
-
 class Design(NamedTuple):
     effects: list[Effect]
     kept: np.ndarray  # for every specimen, whether it is a row of the columns
     subjects: Variable | None  # the groups inside which to permute
     notes: list[str]
+    variables: list[str]  # those that the model names
+    ss_type: int
+    nested: list[Effect]
+    errors: dict[str, Effect]  # for the terms that are not tested against the residuals
+
+    @property
+    def units(self) -> Variable | None:
+        """The largest groups that are nested in others, such as the populations of a species."""
+        found = (error.groups for error in map(self.unit_term, self.effects) if error)
+        return next((groups for groups in found if groups is not None), None)
 
     def are_subjects(self, groups: Variable) -> bool:
         return self.subjects is not None and np.array_equal(groups, self.subjects)
 
+    def is_between(self, *effects: Effect) -> bool:
+        """Whether any of these is the same throughout each subject."""
+        subjects = self.subjects
+        return subjects is not None and any(is_between(e.columns, subjects) for e in effects)
+
+    def before(self, effect: Effect) -> list[Effect]:
+        """The terms after which it is tested."""
+        if self.ss_type == 1:
+            return self.effects[: self.effects.index(effect)]
+        return [other for other in self.effects if not other.contains(effect)]
+
+    def basis(self, effect: Effect) -> Matrix:
+        """Of what it adds to those."""
+        return sequential_bases([term.columns for term in (*self.before(effect), effect)])[-1]
+
+    def unit_term(self, effect: Effect) -> Effect | None:
+        """Its error, if the groups of that are the independent units of its test."""
+        error = self.errors.get(effect.name)
+        if error is None or error not in self.nested or not nesting.is_below(error, effect):
+            return None
+        return None if self.is_between(effect) and not self.is_between(error) else error
+
 
 def as_design(
-    formula: Any, columns: Columns, names: Sequence[str], within: Any = None, usable: Any = True
+    formula: Any,
+    columns: Columns,
+    names: Sequence[str],
+    within: Any = None,
+    usable: Any = True,
+    ss_type: Any = 1,
+    error: Any = None,
 ) -> Design:
     """For the `usable` specimens whose variables are known. It refuses what cannot be tested."""
+    if isinstance(ss_type, bool) or ss_type not in (1, 2):
+        raise InputError(
+            f"ss_type must be 1, for sequential sums of squares, or 2, not {ss_type!r}."
+        )
     terms = _parsed(formula)
     used = {
         name: variables.as_variable(
@@ -78,7 +112,17 @@ def as_design(
             )
     effects = _effects(terms, {name: variable[kept] for name, variable in used.items()}, columns)
     notes += _require_testable(effects, notes)
-    return Design(effects, kept, None if subjects is None else subjects[kept], notes)
+    nested = nesting.nested_terms(effects)
+    errors, doubts = nesting.error_terms(effects, nested, error)
+    subjects = None if subjects is None else subjects[kept]
+    design = Design(effects, kept, subjects, notes + doubts, list(used), ss_type, nested, errors)
+    for effect in effects if ss_type == 2 else ():
+        if not design.basis(effect).size:
+            raise InputError(
+                f"The term {quoted(effect.name)} tells nothing that the others do not, so it has "
+                "no sum of squares of type 2. Drop it from the model, or use type 1."
+            )
+    return design
 
 
 def as_subjects(within: Any, columns: Columns, count: int) -> Variable | None:
@@ -93,10 +137,6 @@ def as_subjects(within: Any, columns: Columns, count: int) -> Variable | None:
             "the column that tells which specimens are of the same subject."
         )
     return subjects
-
-
-def combined(factors: Iterable[Variable]) -> Variable:
-    return np.array([":".join(levels) for levels in zip(*factors, strict=True)])
 
 
 def _parsed(formula: Any) -> list[Any]:
@@ -143,10 +183,10 @@ def _effects(terms: list[Any], used: dict[str, Variable], columns: Columns) -> l
     )
     from_r = {"factor": TRANSFORMS["C"], "sqrt": np.sqrt}
 
-    def evaluated(terms: Iterable[Any]) -> Any:
+    def evaluated(part: Any) -> Any:
         try:
             with np.errstate(all="ignore"):
-                return formulaic.SimpleFormula(list(terms)).get_model_matrix(
+                return formulaic.SimpleFormula([Term([part])]).get_model_matrix(
                     table, context=from_r, na_action="ignore", output="numpy"
                 )
         except (formulaic.errors.FormulaicError, ValueError, TypeError) as error:
@@ -157,20 +197,19 @@ def _effects(terms: list[Any], used: dict[str, Variable], columns: Columns) -> l
                 f"{' Write a power as x**2.' * ('^' in str(error))}"
             ) from None
 
-    whole, factors = evaluated([*formulaic.Formula("1"), *terms]), {}
-    for part in {part for term in terms for part in term.factors}:
-        kind, state = whole.model_spec.encoder_state.get(part.expr, (None, {}))
-        if kind is not None and kind.value == "categorical":
-            levels = [_level_name(level) for level in state["categories"]]
-            factors[part.expr] = np.array(levels)[np.argmax(evaluated([Term([part])]), axis=1)]
+    def values(part: Any) -> np.ndarray:
+        if part.eval_method.value == "lookup":
+            return x if variables.is_factor(x := used[part.expr]) else x[:, None]
+        matrix = evaluated(part)
+        kind, state = matrix.model_spec.encoder_state.get(part.expr, (None, {}))
+        if kind is None or kind.value != "categorical":
+            return np.asarray(matrix, float)
+        levels = [_level_name(level) for level in state["categories"]]
+        return np.array(levels)[np.argmax(matrix, axis=1)]
 
-    effects = []
-    for term in terms:
-        parts = [part.expr for part in term.factors if part.eval_method.value != "literal"]
-        own = np.asarray(whole, float)[:, whole.model_spec.term_indices.get(term, [])]
-        its_factors = [factors[part] for part in parts if part in factors]
-        effects.append(Effect(":".join(parts), frozenset(parts), own, its_factors))
-    return effects
+    products = [[x for x in term.factors if x.eval_method.value != "literal"] for term in terms]
+    parts = {part.expr: values(part) for part in dict.fromkeys(chain(*products))}
+    return [as_effect([part.expr for part in each], parts) for each in products]
 
 
 def _level_name(level: Any) -> str:

@@ -38,6 +38,22 @@ class Shuffling(NamedTuple):
         places = np.argsort(np.argsort(codes, kind="stable"))
         return np.argsort(codes + keys, axis=1)[:, places]
 
+    def draws(self, count: int, subjects: np.ndarray | None = None) -> Int[np.ndarray, "P S"]:
+        """The observed order, and then the random ones."""
+        return np.vstack([np.arange(count), self.orders(count, subjects)])
+
+    def frames(self, count: int, axes: int) -> Float[np.ndarray, "P count axes"]:
+        """The first of `count` axes, and then the same after each random rotation."""
+        require_room(
+            3 * 8 * self.permutations * count * axes,
+            f"A test by {self.permutations:,} rotations",
+            "Ask for fewer permutations.",
+        )
+        normal = np.random.default_rng(self.seed).normal(size=(self.permutations, count, axes))
+        frames, triangles = np.linalg.qr(normal)
+        signs = np.sign(np.diagonal(triangles, axis1=1, axis2=2))
+        return np.concatenate([np.eye(count, axes)[None], frames * signs[:, None]])
+
 
 def as_shuffling(permutations: Any, seed: Any) -> Shuffling:
     try:
@@ -77,6 +93,43 @@ def residuals(basis: Matrix, responses: Matrix) -> Matrix:
     return responses - basis @ (basis.T @ responses)
 
 
+def narrowed(responses: Matrix) -> Matrix:
+    """No more columns than rows, with the same sums of squares."""
+    return np.linalg.qr(responses.T).R.T if responses.shape[1] > len(responses) else responses
+
+
+def term_sums(
+    responses: Matrix,
+    terms: Sequence[Matrix],
+    index: int,
+    shuffling: Shuffling,
+    subjects: np.ndarray | None = None,
+) -> Float[np.ndarray, "2 P"]:
+    """The sums of squares of `terms[index]` and of the residuals: as observed, and then as they
+    might be if only the terms before it mattered. If there can be no test, there are none.
+    """
+    if subjects is not None and is_between(terms[index], subjects):
+        # No permutation within subjects would move this term, so whole subjects are permuted.
+        responses, *means = (subject_means(x, subjects) for x in (responses, *terms[: index + 1]))
+        return term_sums(responses, means, index, shuffling)
+    bases = sequential_bases(terms)
+    before, own, full = np.hstack(bases[: index + 1]), bases[index + 1], np.hstack(bases)
+    if not own.size or full.shape[1] >= len(full):
+        return np.empty((2, 0))
+    left, orders = narrowed(residuals(before, responses)), shuffling.draws(len(full), subjects)
+    total = np.sum(left**2)
+    if total <= COLLINEAR**2 * np.sum(responses**2):
+        return np.ones((2, len(orders)))
+    rows = slice(before.shape[1], before.shape[1] + own.shape[1])
+
+    def sums(some: np.ndarray) -> np.ndarray:
+        explained = np.sum(np.tensordot(full[some], left, axes=(1, 0)) ** 2, axis=2)
+        rest = np.maximum(total - explained.sum(axis=1), TIE * total)
+        return np.column_stack([explained[:, rows].sum(axis=1), rest])
+
+    return in_chunks(sums, orders, full.size).T
+
+
 def term_p(
     responses: Matrix,
     terms: Sequence[Matrix],
@@ -85,31 +138,13 @@ def term_p(
     subjects: np.ndarray | None = None,
 ) -> float:
     """The chance of so large an F for `terms[index]`, if only the terms before it matter."""
-    if subjects is not None and is_between(terms[index], subjects):
-        # No permutation within subjects would move this term, so whole subjects are permuted.
-        responses, *means = (subject_means(x, subjects) for x in (responses, *terms[: index + 1]))
-        return term_p(responses, means, index, shuffling)
-    bases = sequential_bases(terms)
-    before, own, full = np.hstack(bases[: index + 1]), bases[index + 1], np.hstack(bases)
-    if not own.size or full.shape[1] >= len(full):
-        return np.nan
-    left = residuals(before, responses)
-    total = np.sum(left**2)
-    if total <= COLLINEAR**2 * np.sum(responses**2):
-        return 1.0
-    if left.shape[1] > len(left):
-        left = np.linalg.qr(left.T).R.T  # fewer columns, with the same sums of squares
-    rows = slice(before.shape[1], before.shape[1] + own.shape[1])
+    return ratio_p(np.divide(*term_sums(responses, terms, index, shuffling, subjects)))
 
-    def statistic(orders: np.ndarray) -> np.ndarray:
-        """SS / (SS + residual SS), which rises with F and is finite for a perfect fit."""
-        explained = np.sum(np.tensordot(full[orders], left, axes=(1, 0)) ** 2, axis=2)
-        of_term = explained[:, rows].sum(axis=1)
-        return of_term / np.maximum(of_term + total - explained.sum(axis=1), TIE * total)
 
-    orders = np.vstack([np.arange(len(full)), shuffling.orders(len(full), subjects)])
-    found = in_chunks(statistic, orders, full.size)
-    return p_value(found[0], found[1:])
+def ratio_p(ratios: np.ndarray) -> float:
+    """For the first of some multiples of F. As shares, two perfect fits are a tie."""
+    shares = ratios / (1 + ratios)
+    return p_value(shares[0], shares[1:]) if len(shares) else np.nan
 
 
 def in_chunks(function: Any, orders: np.ndarray, entries_each: int) -> np.ndarray:

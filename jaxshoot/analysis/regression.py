@@ -11,7 +11,7 @@ from jaxshoot._utils.annotations import Shapes, ShapesLike
 from jaxshoot._utils.parameters import as_count
 from jaxshoot._utils.room import require_room
 from jaxshoot._utils.wording import listed
-from jaxshoot.analysis import permutation, variables
+from jaxshoot.analysis import permutation, size_doubts, variables
 from jaxshoot.analysis.design import as_subjects
 from jaxshoot.analysis.geodesic_search import best_geodesic, shapes_at
 from jaxshoot.batch.job import typical_radius
@@ -20,12 +20,15 @@ from jaxshoot.errors import InputError, warn
 from jaxshoot.matching.geodesic import Geodesic
 from jaxshoot.matching.options import TOL_PER_RADIUS, chosen_kernel
 from jaxshoot.prepare import checks, warning_signs
+from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.average import average
 from jaxshoot.prepare.intake import as_numbers
 from jaxshoot.prepare.stacks import as_stack
 
 # The N by N matrices that a fit holds at once, at least.
 MATRICES = 3
+# A geodesic may move and turn a shape too, so pose may have this multiple of the shapes' variance.
+MOSTLY_POSE = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,6 +128,7 @@ def regress(
     )
     shuffling = permutation.as_shuffling(permutations, seed)
     max_iterations = as_count("max_iterations", max_iterations, least=0)
+    is_size = isinstance(x, str) and x == variables.SIZE and variables.has_centroid_size(shapes)
     x = _as_covariate(variables.column(columns, x) if isinstance(x, str) else x, len(specimens))
     subjects = as_subjects(within, columns, len(specimens))
     kept = ~np.isnan(x) & ~np.isnan(specimens.points).all(axis=(1, 2))
@@ -132,6 +136,9 @@ def regress(
     if len(np.unique(x[kept])) < 2:
         raise InputError("A regression needs shapes at two or more different values of x.")
     warning_signs.warn_of(*variables.left_out(specimens.names, kept, "with no value or no shape"))
+    warning_signs.warn_of((is_size and size_doubts.about(variables.as_measured(shapes))) or "")
+    if not isinstance(shapes, Alignment):
+        warning_signs.warn_of(warning_signs.not_superimposed(specimens.points[kept], MOSTLY_POSE))
 
     radius, points = typical_radius(stack), specimens.points[kept]
     kernel = chosen_kernel(kernel, lambda: radius)
@@ -185,7 +192,7 @@ def _trend_p(
     if subjects is not None and permutation.is_between(x[:, None], subjects):
         means, x = (permutation.subject_means(values, subjects) for values in (offsets, x))
         return _trend_p(means - average(means), x, shuffling, None)
-    orders = np.vstack([np.arange(len(x)), shuffling.orders(len(x), subjects)])
+    orders = shuffling.draws(len(x), subjects)
     found = permutation.in_chunks(
         lambda o: _explained_by_line(offsets, x[o]), orders, offsets[0].size
     )

@@ -1,6 +1,7 @@
 """What is known of each specimen besides its shape: covariates, factors, and its size."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ from jaxtyping import Float
 
 from jaxshoot._utils.annotations import Shape, Shapes
 from jaxshoot._utils.wording import listed, quoted
+from jaxshoot.analysis.matching_rows import in_order
 from jaxshoot.errors import InputError
 from jaxshoot.io import folders, numerals
-from jaxshoot.landmarks import Landmarks
+from jaxshoot.io.groups import read_columns
+from jaxshoot.landmarks import DefaultName, Landmarks
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.stacks import as_stack
 
@@ -37,6 +40,7 @@ def as_specimens(shapes: Any) -> Landmarks:
             "a shape lacks one."
         )
     given = folders.joined(stack.files) if stack.files else Landmarks(stack.points)
+    given = shapes.landmarks if isinstance(shapes, Alignment) else given
     whole = np.isfinite(given.points).all(axis=2) | np.isnan(given.points).all(axis=2)
     if faulty := [name for name, rows in zip(given.names, whole, strict=True) if not rows.all()]:
         raise InputError(
@@ -46,16 +50,51 @@ def as_specimens(shapes: Any) -> Landmarks:
     return given
 
 
+def as_measured(aligned: Alignment) -> Landmarks:
+    """The shapes as they were before."""
+    return aligned._given or Landmarks(aligned.undo(aligned.points))
+
+
 def columns_of(shapes: Any, specimens: Landmarks, data: Any = None) -> Columns:
     """Those of `data`, then the shapes' own labels, then the size that an alignment took out."""
-    columns: Columns = {}
-    if isinstance(shapes, Alignment):
+    columns: Columns = dict(specimens.labels)
+    if has_centroid_size(shapes):
         columns[SIZE] = centroid_sizes(shapes.points, shapes.reference) / shapes.scale
-    return columns | dict(specimens.labels) | as_columns(data)
+    return columns | as_columns(data, specimens.names)
 
 
-def as_columns(data: Any) -> Columns:
-    data = data.labels if isinstance(data, Landmarks) else {} if data is None else data
+def has_centroid_size(shapes: Any) -> bool:
+    """Whether that is what `size` means. A label of that name may hold words, such as "large"."""
+    if not isinstance(shapes, Alignment):
+        return False
+    words = shapes.labels.get(SIZE)
+    return not words or not all(numerals.is_number(word) or is_unknown(word) for word in words)
+
+
+def as_columns(data: Any, names: Sequence[str] = ()) -> Columns:
+    """If the rows have the specimens' names, they are put in the order of `names`."""
+    if isinstance(data, str | os.PathLike):
+        return dict(read_columns(data, names))
+    index = None
+    if isinstance(data, Landmarks | Alignment):
+        data, index = data.labels, None if isinstance(data.names[0], DefaultName) else data.names
+    columns = _by_heading({} if data is None else data)
+    if not names:
+        return columns
+    # Columns from pandas have an index each, and it need not be the same one.
+    indexes = [x.index for x in columns.values() if hasattr(x, "iloc")]
+    if not all(indexes[0].equals(other) for other in indexes) or len(indexes) < len(columns):
+        columns |= {
+            heading: in_order({heading: x}, names, x.index)[heading]
+            for heading, x in columns.items()
+            if hasattr(x, "iloc")
+        }
+    elif indexes:
+        index = indexes[0]
+    return in_order(columns, names, index)
+
+
+def _by_heading(data: Any) -> Columns:
     if isinstance(data, Mapping):
         return {str(heading): column for heading, column in data.items()}
     headings = getattr(data, "columns", None)

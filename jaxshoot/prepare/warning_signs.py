@@ -16,6 +16,7 @@ from jaxshoot.io.tables.group_rows import loosely
 from jaxshoot.landmarks import SCALED, UNSCALED, Landmarks, origins
 from jaxshoot.prepare.advice import aligning_gain, reversal
 from jaxshoot.prepare.average import average
+from jaxshoot.prepare.procrustes import best_fit, consensus
 from jaxshoot.prepare.stacks import sizes
 
 # A shape this many times larger or smaller than another is likely to be in other units.
@@ -59,6 +60,12 @@ def units(names: Sequence[str], *stacks: Shapes) -> str:
 
 def scales(files: Iterable[Landmarks], aligning: dict[str, bool] | None) -> str:
     """What the files themselves say of their units, unless the alignment takes out size."""
+    if (aligning and aligning["scale"]) or not (mixed := mixed_units(files)):
+        return ""
+    return f"{mixed} Give all the same units, or align them with scaling."
+
+
+def mixed_units(files: Iterable[Landmarks]) -> str:
     named = (zip(origins(file), file.names, strict=True) for file in files)
     first: dict[str, str] = {}
     for origin, name in chain.from_iterable(named):
@@ -66,14 +73,11 @@ def scales(files: Iterable[Landmarks], aligning: dict[str, bool] | None) -> str:
     units = [unit for unit in first if unit not in ("", SCALED)]
     if units == [UNSCALED] and SCALED in first:
         units.append(SCALED)
-    if len(units) < 2 or (aligning and aligning["scale"]):
+    if len(units) < 2:
         return ""
     words = {SCALED: "has a SCALE=", UNSCALED: "has no SCALE=, and may be in pixels"}
     one, other = (f"{first[unit]!r} {words.get(unit, f'is in {unit!r}')}" for unit in units[:2])
-    return (
-        f"The shapes may be in different units: {one}, but {other}. Give all the same units, or "
-        "align them with scaling."
-    )
+    return f"The shapes may be in different units: {one}, but {other}."
 
 
 def unaligned(source: ArrayLike, target: ArrayLike) -> str:
@@ -84,6 +88,21 @@ def unaligned(source: ArrayLike, target: ArrayLike) -> str:
         f"The shapes are not aligned: {1 - gain.after / gain.before:.0%} of the distance between "
         "their landmarks is position, orientation and size. A warp carries these badly between and "
         "beyond the landmarks. Match them with align=True (--align)."
+    )
+
+
+def not_superimposed(points: Shapes, allowed: float) -> str:
+    """`allowed` is the variance of position and orientation, as a multiple of that of shape."""
+    mean = consensus(points, scale=True, reflect=False)
+    turned, scaled = (
+        best_fit(points, mean, scale, reflect=False).points for scale in (False, True)
+    )
+    whole, sized, shape = (np.nansum((x - average(x)) ** 2) for x in (points, turned, scaled))
+    if whole - sized <= allowed * shape + NEGLIGIBLE**2 * np.nansum(mean**2):
+        return ""
+    return (
+        f"The shapes are not aligned: {1 - sized / whole:.0%} of their variance is position and "
+        "orientation. Give jaxshoot.align(shapes), which keeps their names and labels."
     )
 
 

@@ -11,7 +11,8 @@ from jaxshoot._utils.wording import quoted
 from jaxshoot.analysis import anova, variables
 from jaxshoot.analysis.anova_table import Anova
 from jaxshoot.analysis.components import PCA
-from jaxshoot.analysis.design import Design, as_design, as_subjects, combined
+from jaxshoot.analysis.design import Design, as_design, as_subjects
+from jaxshoot.analysis.effects import combined
 from jaxshoot.analysis.permutation import as_shuffling
 from jaxshoot.analysis.regression import Regression, regress
 from jaxshoot.analysis.variables import SIZE, Columns, Variable

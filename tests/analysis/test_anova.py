@@ -90,8 +90,7 @@ def test_pairs_of_groups():
     pairs = procrustes("age + a").pairwise("a")
     assert list(pairs) == [("x", "y"), ("x", "z"), ("y", "z")]
     assert pairs["x", "y"].p > 0.05 and max(pairs["x", "z"].p, pairs["y", "z"].p) < 0.005
-    rows = A != "y"
-    slopes = np.linalg.lstsq(np.column_stack([A == "x", AGE, AGE**0])[rows], UNIT[rows])[0]
+    slopes = np.linalg.lstsq(np.column_stack([A == "x", A == "y", AGE, AGE**0]), UNIT)[0]
     assert_allclose(pairs["x", "z"].distance, np.linalg.norm(slopes[0]), rtol=1e-3)
     _, ps, adjusted = np.transpose(list(pairs.values()))
     assert_allclose(adjusted, stats.false_discovery_control(ps))
