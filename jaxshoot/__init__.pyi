@@ -48,6 +48,7 @@ from .analysis.prediction import predict as predict
 from .analysis.anova import anova as anova
 from .analysis.anova_table import Anova as Anova
 from .analysis.regression import Regression as Regression, regress as regress
+from .analysis.sliding import slide as slide
 from .study.analysis import analyze as analyze
 from .study.result import Study as Study
 from .comparison import compare as compare

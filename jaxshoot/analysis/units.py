@@ -15,8 +15,8 @@ from jaxtyping import Float
 from jaxshoot.analysis import permutation
 from jaxshoot.analysis.permutation import TIE, Matrix, Shuffling
 
-# With fewer ways to deal the units out to the groups, no permutation gives a p as small as 0.01.
-FEWEST_ARRANGEMENTS = 100
+# With fewer ways to deal the units out to the groups, no permutation gives a p as small as 0.025.
+FEWEST_ARRANGEMENTS = 40
 
 # From a term's coordinates in P draws to the P sums of squares to test, or to several for each.
 Measure = Callable[[Float[np.ndarray, "P df k"]], np.ndarray]
