@@ -40,6 +40,7 @@ from .registration.atlases import Atlas as Atlas, atlas as atlas
 from .registration.transferring import Transfer as Transfer, transfer as transfer
 from .analysis.frechet import Mean as Mean, mean as mean
 from .analysis.components import PCA as PCA, pca as pca
+from .analysis.estimator import ShapePCA as ShapePCA
 from .analysis.grouping import Clustering as Clustering, cluster as cluster, embed as embed
 from .analysis.grouping import Classification as Classification, classify as classify
 from .analysis.references import Verdict as Verdict, same_cluster as same_cluster

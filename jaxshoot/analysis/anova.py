@@ -146,8 +146,10 @@ def tested(
         """Multiples of F: as observed, and then by chance."""
         if error := design.unit_term(effect):
             members = _about_averages(error)
-            test = units.weighted(centred, bases[effect], bases[error], members, divisor(error))
-            return test.ratios(centred, _sums_of_squares, shuffling, is_rotated(effect, error))
+            tests = units.weightings(centred, bases[effect], bases[error], members, divisor(error))
+            rotate = is_rotated(effect, error)
+            found = (test.ratios(centred, _sums_of_squares, shuffling, rotate) for test in tests)
+            return max(found, key=permutation.ratio_p)
         own, below = sums(effect)
         if (error := design.errors.get(effect.name)) and not design.is_between(effect, error):
             below = np.maximum(sums(error)[0], permutation.TIE * total)

@@ -105,13 +105,14 @@ def _by_units(
         return np.nan
     full = np.hstack([null, own, error])
     below = np.sum(permutation.residuals(full, responses) ** 2) / max(len(full) - full.shape[1], 1)
-    test = units.weighted(responses, own, error, of_units, below)
-    to_means = np.linalg.pinv(test.own.T @ test.from_specimens @ members, rtol=COLLINEAR)
+    rotate = units.are_few(members, whole)
 
-    def gaps(parts: np.ndarray) -> np.ndarray:
-        return _squared_gaps(to_means @ parts)
+    def ps(test: units.Units) -> np.ndarray:
+        to_means = np.linalg.pinv(test.own.T @ test.from_specimens @ members, rtol=COLLINEAR)
+        found = test.ratios(responses, lambda x: _squared_gaps(to_means @ x), shuffling, rotate)
+        return _p_values(found)
 
-    return _p_values(test.ratios(responses, gaps, shuffling, units.are_few(members, whole)))
+    return np.maximum(*map(ps, units.weightings(responses, own, error, of_units, below)))
 
 
 def _squared_gaps(means: Float[np.ndarray, "*P G k"]) -> Float[np.ndarray, "*P pairs"]:

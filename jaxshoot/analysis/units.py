@@ -1,8 +1,8 @@
 """Tests in which whole groups are the units, as populations are in a test of their species.
 
 Permuting specimens would break the units up, and so find effects that are not there. Instead each
-unit's mean is weighted by its precision, which makes the units exchangeable whatever their sizes.
-They are then permuted (Anderson and ter Braak 2003) or, if too few, rotated (Langsrud 2005).
+unit's mean is weighted, which makes the units exchangeable whatever their sizes. They are then
+permuted (Anderson and ter Braak 2003) or, if too few, rotated (Langsrud 2005).
 """
 
 from collections.abc import Callable
@@ -53,19 +53,26 @@ class Units(NamedTuple):
         return permutation.in_chunks(permuted, shuffling.draws(len(means)), both.size + means.size)
 
 
-def weighted(responses: Matrix, own: Matrix, error: Matrix, members: Matrix, below: float) -> Units:
-    """From the bases of a term and its error, and the error's own columns: one for each unit.
+def weightings(
+    responses: Matrix, own: Matrix, error: Matrix, members: Matrix, below: float
+) -> list[Units]:
+    """From the bases of a term and its error, the error's own columns, and the mean square within.
 
-    `below` is the mean square within the units. The variance between them is estimated by moments.
+    The first weights are by precision, with the variance between units estimated by moments. That
+    variance may lie in a few directions and outweigh all else there, so the second are equal. The
+    larger of their two p holds either way. In a balanced design they are the same.
     """
-    both = np.hstack([own, error])
+    both, df = np.hstack([own, error]), own.shape[1]
     excess = np.sum((error.T @ responses) ** 2) - below * error.shape[1]
     between = max(excess, 0) / np.sum((members.T @ error) ** 2)
     space, spreads, turn = np.linalg.svd(members.T @ both, full_matrices=False)
-    variances = between * spreads**2 + below
-    whitening = space / np.sqrt(np.maximum(variances, TIE * variances[0] or 1)) @ turn
-    basis = np.linalg.qr(whitening).Q
-    return Units(whitening @ both.T, basis[:, : own.shape[1]], basis[:, own.shape[1] :])
+
+    def with_variances(variances: np.ndarray) -> Units:
+        whitening = space / np.sqrt(np.maximum(variances, TIE * variances[0] or 1)) @ turn
+        basis = np.linalg.qr(whitening).Q
+        return Units(whitening @ both.T, basis[:, :df], basis[:, df:])
+
+    return [with_variances(between * spreads**2 + below), with_variances(spreads**2)]
 
 
 def are_few(columns: Matrix, units: np.ndarray) -> bool:
