@@ -36,7 +36,7 @@ def in_pixels(given: Landmarks) -> str:
     if mixed := warning_signs.mixed_units([given]):
         return f"{mixed} So their sizes may not compare: {REMEDY}"
     units, numbers = {origin.unit for origin in origins(given)}, np.nan_to_num(given.points)
-    are_whole = units == {""} and numbers.shape[2] == 2 and (numbers == numbers.round()).all()
+    are_whole = units == {""} and numbers.shape[2] == 2 and np.allclose(numbers, numbers.round(), 0)
     sign = "The coordinates are whole numbers" if are_whole else "The file gives no scale"
     return bool(are_whole or UNSCALED in units) * (
         f"{sign}, so size may be in pixels. Those compare only if all the images have the same "
