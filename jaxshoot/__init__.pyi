@@ -37,7 +37,8 @@ from .registration.register import register as register
 from .registration.result import Registration as Registration
 from .loading import load as load
 from .registration.atlases import Atlas as Atlas, atlas as atlas
-from .registration.transferring import Transfer as Transfer, transfer as transfer
+from .registration.transferring import transfer as transfer
+from .registration.transfer_report import Transfer as Transfer
 from .analysis.frechet import Mean as Mean, mean as mean
 from .analysis.components import PCA as PCA, pca as pca
 from .analysis.estimator import ShapePCA as ShapePCA

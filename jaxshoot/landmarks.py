@@ -44,6 +44,7 @@ class Origin(NamedTuple):
     by_name: int = 0  # so many of the first landmarks are known by name: the file may omit some
     doubts: tuple[str, ...] = ()  # the warnings of reading it, for the page of a study
     is_from_image: bool = False  # so its curves, if it has any, are its outlines
+    is_cluttered: bool = False  # that image has many loose parts beside the specimen
 
 
 SCALED, UNSCALED = "scaled", "unscaled"

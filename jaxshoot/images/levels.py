@@ -42,8 +42,6 @@ def skimage(part: str) -> Any:
 def region_of(image: Image, level: float | None, label: float | None) -> Region:
     grey = _grey(image, is_by_label=label is not None)
     if label is not None:
-        if level is not None:
-            raise InputError("Give a level or a label, and not both.")
         if not (inside := grey == label).any():
             raise InputError(f"No pixel has the label {label:g}. {_values_in_words(grey)}")
         return Region(inside)

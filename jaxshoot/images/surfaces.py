@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from functools import partial
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -27,6 +28,9 @@ SMOOTHING, LEAST_DEPTH = 0.7, 0.1
 MOST_VERTICES = 2_000_000
 # A piece or a hole is a speck if it is less than this share as wide as the largest piece.
 SPECK = 0.03
+# A piece is loose if it has under this share of the largest's volume. An image is cluttered by so
+# many of them, if together they have this share.
+LOOSE, CLUTTER = 0.25, (5, 0.02)
 # The border cuts a shape whose last layer is over this share of its third, and of its widest.
 BLUNT, WIDE = 0.5, 0.02
 
@@ -60,9 +64,7 @@ def surface(
         >>> np.ptp(js.surface(ball).points[0], axis=0).round()
         array([15., 15., 30.])
     """
-    for name, value in (("level", level), ("label", label)):
-        if value is not None and not isinstance(np.asarray(value).tolist(), Real):
-            raise InputError(f"{name} must be one number, not {value!r}.")
+    require_numbers(level, label)
     image = _without_depth(image if isinstance(image, Image) else Image(image))
     measure = skimage("measure")
     field, corner, step = _field(region_of(image, level, label))
@@ -70,7 +72,15 @@ def surface(
     indices, cells = (_outlines if dim == 2 else _mesh)(measure, field)
     del field
     points = (corner + step * indices.astype(float))[:, ::-1] @ matrix.T + image.affine[:-1, -1]
-    return with_origin(_without_specks(points, cells, image.space), is_from_image=True)
+    return _without_specks(points, cells, image.space)
+
+
+def require_numbers(level: Any, label: Any) -> None:
+    for name, value in (("level", level), ("label", label)):
+        if value is not None and not isinstance(np.asarray(value).tolist(), Real):
+            raise InputError(f"{name} must be one number, not {value!r}.")
+    if level is not None and label is not None:
+        raise InputError("Give a level or a label, and not both.")
 
 
 def _without_depth(image: Image) -> Image:
@@ -175,11 +185,15 @@ def _without_specks(points: ndarray, cells: ndarray, space: str | None) -> Landm
     order = np.argsort(-np.abs(volumes), kind="stable")
     kept = order[np.abs(volumes[order]) >= SPECK**dim * abs(volumes[order[0]])]
     way = 1 if volumes[order[0]] > 0 else -1
+    shares = volumes[kept] / volumes[order[0]]  # a hole's is negative
+    loose = shares[(shares > 0) & (shares < LOOSE)]
+    is_cluttered = bool(len(loose) >= CLUTTER[0] and loose.sum() > CLUTTER[1])
+    marked = partial(with_origin, is_from_image=True, is_cluttered=is_cluttered)
     if dim == 3:
         is_kept = np.isin(piece, kept)
         faces = (np.cumsum(is_kept) - 1)[cells[is_kept[cells[:, 0]], ::way]]
-        return Landmarks(points[is_kept], faces=faces, space=space)
+        return marked(Landmarks(points[is_kept], faces=faces, space=space))
     loops = [points[piece == one][::way] for one in kept]
     bounds = pairwise(np.cumsum([0, *map(len, loops)]))
     curves = [[*range(start, stop), start] for start, stop in bounds]
-    return Landmarks(np.concatenate(loops), space=space, curves=curves)
+    return marked(Landmarks(np.concatenate(loops), space=space, curves=curves))

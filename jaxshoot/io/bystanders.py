@@ -16,6 +16,8 @@ KINDS = {
     "a film": re.compile(rb"\0.{3}ftyp|RIFF.{4}AVI ", re.DOTALL),
     "a PDF document": re.compile(rb"%PDF-"),
     "a table of gaps": re.compile(rb"(\xef\xbb\xbf)?file\W+check\W+gap\W"),
+    "a table of spreads": re.compile(rb"(\xef\xbb\xbf)?file\W+check\W+landmark\W+spread\W"),
+    "a web page": re.compile(rb"<!doctype html>"),
 }
 NAMES = {
     "a scan": re.compile(r".*\.nii\.gz"),

@@ -39,8 +39,8 @@ REGISTRATION_LAYOUT = {
     **dict.fromkeys(("aligned", "converged"), ("b", "")),
 }
 LAYOUTS = {FORMAT: LAYOUT, REGISTRATION: REGISTRATION_LAYOUT}
-# Files from before the multipole sum lack this one.
-OPTIONAL = {"rtol": ("f", "")}
+# Earlier files lack these.
+OPTIONAL = {"rtol": ("f", ""), "by_pairs_alone": ("b", "")}
 FINITE: tuple[str, ...] = ("momenta", "centre", "translation", "rotation", "scale", "step_error")
 FINITE += ("control_points", "source_vertices", "target_vertices")
 AGAIN = "Copy it again, or repeat the match."

@@ -29,7 +29,7 @@ from jaxshoot.registration.doubts import NotConverged
 from jaxshoot.registration.records import MeanRecord, Record
 from jaxshoot.registration.register import Method, between, in_space
 from jaxshoot.registration.result import Registration
-from jaxshoot.registration.scans import FOUND, Threshold, is_from_image, outlined
+from jaxshoot.registration.scans import FOUND, Threshold, as_threshold, is_from_image, outlined
 from jaxshoot.registration.shape import Shape
 from jaxshoot.registration.tidying import as_shape, require_comparable, thinned
 
@@ -134,7 +134,7 @@ def atlas(
         >>> js.atlas(hearts, outline=True).points.shape
         (2, 64, 2)
     """
-    threshold = Threshold(level, label)
+    threshold = as_threshold(level, label)
     files = specimens(shapes, threshold)
     template = outlined("The template", template, threshold)
     # Formats of images differ in their spaces, so all are turned into the first that is stated.

@@ -57,6 +57,13 @@ def on_rim(points: Cloud) -> Bool[np.ndarray, " M"]:
     return is_edge & (is_edge[others].sum(axis=1) >= 2)
 
 
+def is_solid(points: Cloud) -> bool:
+    """Whether most points have neighbours all round them, and not just in a plane or a line."""
+    others = KDTree(points).query(points, range(1, min(NEIGHBOURS, len(points)) + 1))[1]
+    variances = _principal(points[others])[0]
+    return bool(np.mean(variances[:, 0] > THIN * variances[:, -1]) > 0.6)
+
+
 def _principal(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The variances of each neighbourhood, in rising order, and their axes."""
     centred = offsets - offsets.mean(axis=1, keepdims=True)

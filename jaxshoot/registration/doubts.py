@@ -25,12 +25,16 @@ class PoorFit(FitDoubt):
     summary = "The fit is poor, or a shape lacks a part"
 
 
+class NoPlace(FitDoubt):
+    summary = "The target has no place"
+
+
 class NotConverged(FitDoubt):
     summary = "The registration did not converge"
 
 
 # By the names under which records keep them.
-KINDS = {kind.__name__: kind for kind in (Mirrored, TiedPoses, PoorFit, NotConverged)}
+KINDS = {kind.__name__: kind for kind in (Mirrored, TiedPoses, PoorFit, NoPlace, NotConverged)}
 
 
 def restored(text: str, kind: str | None = None) -> Doubt:

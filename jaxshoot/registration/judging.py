@@ -36,8 +36,9 @@ class Placed(NamedTuple):
     pose: Poses
 
     def samples(self, count: int) -> Samples:
-        points, on_rim, spacing = self.shape.samples(count)
-        return Samples(self.pose.apply(points), on_rim, float(self.pose.scale) * spacing)
+        own = self.shape.samples(count)
+        spacing = float(self.pose.scale) * own.spacing
+        return own._replace(points=self.pose.apply(own.points), spacing=spacing)
 
     def probes(self) -> Cloud:
         points = self.shape.scattered
@@ -54,7 +55,7 @@ class Verdict(NamedTuple):
 
 
 def judged(found: Fit, source: Placed, target: Placed) -> Verdict:
-    shooter, trial, _ = found
+    shooter, trial = found.shooter, found.trial
     here, there = source.probes(), target.probes()
     # The warped source is nearest to a point about where the source is to that point unwarped.
     # Both flows carry as many points, so that they share a compiled program.

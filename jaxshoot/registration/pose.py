@@ -13,9 +13,9 @@ from scipy.spatial.transform import Rotation
 
 from jaxshoot.errors import Doubt
 from jaxshoot.prepare.procrustes import best_fit
-from jaxshoot.registration import rims
+from jaxshoot.registration import clutter, rims
 from jaxshoot.registration.cells import Cloud
-from jaxshoot.registration.doubts import Mirrored, TiedPoses
+from jaxshoot.registration.doubts import Mirrored
 from jaxshoot.registration.shape import Samples, Shape, far_apart
 
 TURNS_IN_A_PLANE = 24
@@ -38,6 +38,10 @@ class Known(NamedTuple):
 
     source: Float[ndarray, "K d"]
     target: Float[ndarray, "K d"]
+
+    @property
+    def fix_the_pose(self) -> bool:
+        return _fixes_the_turn(self.source) and _fixes_the_turn(self.target)
 
 
 class Poses(NamedTuple):
@@ -72,16 +76,22 @@ def unmoved(dim: int) -> Poses:
     return Poses(np.eye(dim), np.ones(()), np.zeros(dim))
 
 
-def find_pose(
+def find_poses(
     source: Shape, target: Shape, count: int, known: Known, scale: bool, reflect: bool
 ) -> tuple[Poses, list[Doubt]]:
-    """The best pose, and any doubts about it. `count` is the number of samples of each shape."""
-    if _fixes_the_turn(known.source) and _fixes_the_turn(known.target):
+    """The poses that fit about equally well, and any doubts. Each shape has `count` samples.
+
+    Those with no mirror come first, and among them the one that turns least.
+    """
+    if known.fix_the_pose:
         poses = _by_landmarks(known, scale)
     else:
         poses = _starts(source, target, scale)
         both = source.samples(count), target.samples(count)
-        for points, iterations, kept in STAGES[source.dim]:
+        stages = STAGES[source.dim]
+        if source.is_cluttered or target.is_cluttered:
+            stages += (stages[-1],) * 2  # the weights have to settle too
+        for points, iterations, kept in stages:
             here, there = (_thinned(samples, points) for samples in both)
             poses, misfits = _iterated(poses, here, there, known, scale, iterations)
             poses = poses.pick(_distinct(poses, misfits, kept))
@@ -132,7 +142,7 @@ def _thinned(samples: Samples, count: int) -> Samples:
     if count >= len(samples.points):
         return samples
     rows = far_apart(samples.points, count)
-    return Samples(samples.points[rows], samples.on_rim[rows], samples.spacing)
+    return samples._replace(points=samples.points[rows], on_rim=samples.on_rim[rows])
 
 
 def _iterated(
@@ -163,6 +173,10 @@ def _weights(
     ours = rims.overhanging(forth, target, target.on_rim) & ~source.on_rim
     theirs = rims.overhanging(back, source, source.on_rim) & ~target.on_rim
     pairs = np.where(np.hstack([ours, theirs]), OVER_RIM, 1)
+    if source.is_cluttered or target.is_cluttered:
+        pairs *= np.hstack(
+            [clutter.weights(forth, target.points), clutter.weights(back, source.points)]
+        )
     weights = np.hstack([pairs, np.full((len(pairs), known), KNOWN_SHARE * pairs.shape[1])])
     return weights / weights.sum(axis=1, keepdims=True)
 
@@ -190,13 +204,13 @@ def _distinct(poses: Poses, misfits: ndarray, most: int) -> list[int]:
     mirrored = poses.is_mirrored
     for row in np.argsort(misfits):
         alike = [other for other in rows if mirrored[other] == mirrored[row]]
-        turns = _degrees(poses.rotation[alike], poses.rotation[row])
+        turns = degrees(poses.rotation[alike], poses.rotation[row])
         if len(alike) < most and (turns > SAME_TURN).all():
             rows.append(row)
     return rows
 
 
-def _degrees(rotations: ndarray, other: ndarray) -> ndarray:
+def degrees(rotations: ndarray, other: ndarray) -> ndarray:
     cosine = ((rotations * other).sum(axis=(-2, -1)) - (len(other) - 2)) / 2
     return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
 
@@ -228,18 +242,5 @@ def _chosen(poses: Poses, misfits: ndarray, reflect: bool) -> tuple[Poses, list[
         doubts.append(Mirrored.record(details))
     is_allowed = ~mirrored | reflect
     rows = np.flatnonzero(is_allowed & (misfits <= CLEARLY * misfits[is_allowed].min() + NOISE))
-    # Of poses that fit about equally, take one with no mirror, and then the one that turns least.
-    turns = _degrees(poses.rotation[rows], np.eye(poses.rotation.shape[1]))
-    best, *rivals = rows[np.lexsort((turns, mirrored[rows]))]
-    if rivals:
-        other = "a mirror image"
-        if mirrored[rivals[0]] == mirrored[best]:
-            other = (
-                f"one turned by {_degrees(poses.rotation[rivals[0]], poses.rotation[best]):.0f}°"
-            )
-        details = (
-            f"the one that was taken, and {other}. To settle it, give a few landmarks on both "
-            "shapes, or place the shapes yourself and give align=False (--no-align)."
-        )
-        doubts.append(TiedPoses.record(details))
-    return poses.pick(best), doubts
+    turns = degrees(poses.rotation[rows], np.eye(poses.rotation.shape[1]))
+    return poses.pick(rows[np.lexsort((turns, mirrored[rows]))]), doubts

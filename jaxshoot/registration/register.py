@@ -8,7 +8,7 @@ import numpy as np
 from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot.core.kernels.base import Kernel
-from jaxshoot.errors import Doubt, InputError, warn
+from jaxshoot.errors import InputError, warn
 from jaxshoot.io.images.image import Image
 from jaxshoot.io.spaces import turned
 from jaxshoot.landmarks import Landmarks, warn_of_landmark_order
@@ -16,9 +16,9 @@ from jaxshoot.matching.options import chosen_kernel
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import as_aligning
 from jaxshoot.prepare.intake import taken
-from jaxshoot.registration import fitting, judging, saving
+from jaxshoot.registration import fitting, judging, saving, ties
 from jaxshoot.registration.judging import Placed
-from jaxshoot.registration.pose import Known, find_pose, unmoved
+from jaxshoot.registration.pose import Known, Poses, find_poses, unmoved
 from jaxshoot.registration.result import Registration
 from jaxshoot.registration.scans import Threshold, outlined
 from jaxshoot.registration.shape import Shape
@@ -107,9 +107,24 @@ def between(
     known = known or Known(source.vertices[:0], target.vertices[:0])
     is_thin = source.is_curve and target.is_curve and (source.kind == "outline" or source.dim == 2)
     count = max(ON_A_CURVE if is_thin else ON_A_SURFACE, 2 * len(known.source))
-    pose, doubts = unmoved(source.dim), list[Doubt]()
     if method.aligning:
-        pose, doubts = find_pose(source, target, count, known, **method.aligning)
+        poses, doubts = find_poses(source, target, count, known, **method.aligning)
+        tried = (poses.pick(row) for row in range(len(poses.scale)))
+        fits = [_from_pose(pose, source, target, count, method, known) for pose in tried]
+        result = ties.shortest(fits, poses)
+    else:
+        result, doubts = _from_pose(unmoved(source.dim), source, target, count, method, known), []
+    result = replace(result, doubts=(*doubts, *result.doubts), _space=space)
+    for doubt in result.doubts:
+        warn(doubt)
+    if not result.converged:
+        warn(f"The registration did not converge. {result.message}")
+    return result
+
+
+def _from_pose(
+    pose: Poses, source: Shape, target: Shape, count: int, method: Method, known: Known
+) -> Registration:
     kernel = chosen_kernel(method.kernel, lambda: float(pose.scale * source.radius))
 
     # The fit sees both shapes from the target's centre, in units of its radius.
@@ -119,28 +134,28 @@ def between(
     known = Known(here.pose.apply(known.source), there.pose.apply(known.target))
     ends = here.samples(count), there.samples(count)
     checks.require_finite_kernel(kernel, radius * ends[0].points)
-    found = fitting.fit(*ends, there.closest, known, kernel, radius)
+
+    def noise() -> float:
+        return float(np.hypot(pose.scale * source.noise, target.noise)) / radius
+
+    found = fitting.fit(*ends, there.closest, known, noise, kernel, radius)
     verdict = judging.judged(found, here, there)
 
     dtype = checks.working_dtype(source.vertices)
     centre = target.centre.astype(dtype)
     offsets = radius * found.shooter.start + (target.centre - centre)
     momenta = radius * found.trial.momenta
-    result = Registration(
+    return Registration(
         saving.start_of(offsets, momenta, centre, kernel, STEP_ERROR * radius, dtype),
         source,
         target,
         saving.alignment_of(pose, source, target) if method.aligning else None,
         radius * verdict.gap,
         found.has_settled and verdict.is_accurate,
-        (*doubts, *verdict.doubts),
-        space,
+        tuple(verdict.doubts),
+        None,
+        found.is_by_pairs_alone,
     )
-    for doubt in result.doubts:
-        warn(doubt)
-    if not result.converged:
-        warn(f"The registration did not converge. {result.message}")
-    return result
 
 
 def in_space(given: Any, space: str | None) -> Any:

@@ -22,12 +22,12 @@ from jaxshoot.prepare.anatomy import SOURCE, Spaces
 from jaxshoot.prepare.intake import taken
 from jaxshoot.registration import saving
 from jaxshoot.registration.cells import Cloud
+from jaxshoot.registration.doubts import NoPlace
 from jaxshoot.registration.judging import LOOK
 from jaxshoot.registration.shape import Shape
 
-# As shares of the radius: a point this near the source is on it, and is lost if it lands this far
-# from the target.
-ON_THE_SOURCE, LOST = 0.03, 0.12
+# A landmark is lost if it lands this share of the radius from the target.
+LOST = 0.12
 
 
 class Registration(Deformation):
@@ -58,6 +58,8 @@ class Registration(Deformation):
     converged: bool
     doubts: tuple[Doubt, ...] = eqx.field(static=True)
     _space: str | None = eqx.field(static=True)  # "RAS" or "LPS", if a shape's file said
+    # Known pairs place a landmark better than the target's own points could.
+    _is_by_pairs_alone: bool = eqx.field(static=True, default=False)
 
     @property
     def geodesic(self) -> Geodesic:
@@ -94,7 +96,8 @@ class Registration(Deformation):
     def transfer(self, points: PointsLike) -> Any:
         """Carry landmarks from the source onto the target: warp them, and take the closest place.
 
-        A warning names any that land far from the target, as they do where a part is missing.
+        One that lies off the source, such as an eye inside an outline, is only warped. A warning
+        names any other that lands far from the target, as they do where a part is missing.
 
         Args:
             points: (..., d), in the source's own frame. A row of NaN stays NaN.
@@ -116,8 +119,10 @@ class Registration(Deformation):
         warped = np.asarray(self.warp(rows), float)[present]
         found: Any = np.full_like(rows, np.nan)
         if np.isfinite(warped).all():
-            found[present] = self._target.closest(warped)
-            self._doubt(points, present, rows[present], found[present] - warped)
+            is_on = self._source.holds(rows[present])
+            placed = warped if self._is_by_pairs_alone else self._target.placed(warped)
+            found[present] = np.where(is_on[:, None], placed, warped)
+            self._doubt(points, present, is_on, found[present] - warped)
         if not isinstance(points, Landmarks):
             return found.reshape(given.shape)
         return self._spaces().left(
@@ -137,10 +142,9 @@ class Registration(Deformation):
         """
         saving.save(Path(path), saving.Stored(*(getattr(self, f.name) for f in fields(self))))
 
-    def _doubt(self, given: Any, rows: np.ndarray, starts: Cloud, jumps: Cloud) -> None:
+    def _doubt(self, given: Any, rows: np.ndarray, is_on: np.ndarray, jumps: Cloud) -> None:
         """Of the points in these rows, which had to jump from where the warp left them."""
-        is_on = self._source.distances(starts) < ON_THE_SOURCE * self._source.radius
-        lost = rows[is_on & (np.linalg.norm(jumps, axis=1) > LOST * self._target.radius)]
+        lost = rows[np.linalg.norm(jumps, axis=1) > LOST * self._target.radius]
         if getattr(given, "space", None) and not self._space and len(rows) and not is_on.any():
             warn(
                 f"The landmarks are in {given.space}, and none is on the source, whose file states "
@@ -155,7 +159,7 @@ class Registration(Deformation):
             warn(
                 f"The target has no place for {len(lost)} landmark(s), so the closest was taken: "
                 f"{which}{', ...' * (len(lost) > 5)}. Check them by eye: a part may be missing.",
-                UserWarning,
+                NoPlace,
             )
 
     def _spaces(self) -> Spaces:

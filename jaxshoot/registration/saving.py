@@ -35,6 +35,7 @@ class Stored(NamedTuple):
     converged: bool
     doubts: tuple[Doubt, ...]
     space: str | None
+    is_by_pairs_alone: bool
 
 
 def start_of(
@@ -71,6 +72,7 @@ def save(path: Path, stored: Stored) -> None:
         "converged": stored.converged,
         "doubts": "\n".join(stored.doubts),
         "space": stored.space or "",
+        "by_pairs_alone": stored.is_by_pairs_alone,
     }
     for role, shape in (("source", stored.source), ("target", stored.target)):
         fields[f"{role}_vertices"], fields[f"{role}_kind"] = shape.vertices, shape.kind
@@ -90,7 +92,8 @@ def restored(fields: Fields, kernel: Kernel | None) -> Stored:
     alignment = alignment_of(pose, source, target) if fields["aligned"] else None
     verdict = float(fields["gap"]), bool(fields["converged"])
     reasons = tuple(map(doubts.restored, str(fields["doubts"]).splitlines()))
-    return Stored(start, source, target, alignment, *verdict, reasons, str(fields["space"]) or None)
+    rest = str(fields["space"]) or None, bool(fields.get("by_pairs_alone", False))
+    return Stored(start, source, target, alignment, *verdict, reasons, *rest)
 
 
 def _shape(fields: Fields, role: str) -> Shape:

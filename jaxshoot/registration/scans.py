@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxshoot._utils.wording import listed
 from jaxshoot.errors import InputError, collected_warnings, warn
-from jaxshoot.images.surfaces import surface
+from jaxshoot.images.surfaces import require_numbers, surface
 from jaxshoot.io import bystanders, reader, specimen_lists
 from jaxshoot.io.images.files import is_image, is_named_as_image, read_image
 from jaxshoot.io.images.image import MOST_COLOURS, Image
@@ -35,6 +35,11 @@ class Threshold(NamedTuple):
 
 
 FOUND = Threshold()
+
+
+def as_threshold(level: Any, label: Any) -> Threshold:
+    require_numbers(level, label)
+    return Threshold(level, label)
 
 
 def is_scan(given: Any) -> bool:

@@ -19,6 +19,10 @@ Kind = Literal["outline", "mesh", "cloud"]
 SCATTERED = {2: 2048, 3: 12288}
 # A hole has no rim if it is less than this many radii around.
 PINHOLE = 0.6
+# A landmark is on a shape if it is within this share of the radius.
+ON_THE_SHAPE = 0.03
+# One in so many of a cloud's points is left out, to measure its noise.
+LEFT_OUT = 5
 # How often samples of a surface are evened out.
 EVENINGS = 2
 # The cells that are tried for the closest point, and the points that are looked up at once.
@@ -31,6 +35,7 @@ class Samples(NamedTuple):
     points: Cloud
     on_rim: Bool[ndarray, " M"]  # whether each is beside an open edge of a surface
     spacing: float  # the usual distance between neighbours
+    is_cluttered: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,8 @@ class Shape:
     vertices: Cloud
     cells: Cells
     kind: Kind
+    is_from_image: bool = False
+    is_cluttered: bool = False  # that image has loose parts beside the specimen
 
     @property
     def dim(self) -> int:
@@ -84,6 +91,21 @@ class Shape:
         is_rim = np.bincount(hole, cells.sizes(corners))[hole] > PINHOLE * self.radius
         return cells.spread(corners[is_rim], SCATTERED[2])[0] if is_rim.any() else self.vertices[:0]
 
+    @cached_property
+    def is_solid(self) -> bool:
+        """Whether it is a cloud whose points fill an area in 2-D, or a volume in 3-D."""
+        return self.kind == "cloud" and not self.is_curve and clouds.is_solid(self.vertices)
+
+    @cached_property
+    def noise(self) -> float:
+        """The mean distance from a cloud's cells to points that were left out of it."""
+        if self.kind != "cloud" or self.is_from_image or len(self.vertices) < 4 * LEFT_OUT:
+            return 0.0
+        rows = np.random.default_rng(0).permutation(len(self.vertices))
+        some, rest = np.split(self.vertices[rows], [len(rows) // LEFT_OUT])
+        distances = Shape(rest, clouds.joined_up(rest), "cloud").distances(some)
+        return float(distances.mean())
+
     def with_vertices(self, vertices: Cloud) -> "Shape":
         return replace(self, vertices=np.asarray(vertices, float))
 
@@ -93,7 +115,7 @@ class Shape:
             points = self._along(count) if self.kind == "outline" else self._across(count)
             spacing = float(np.median(KDTree(points).query(points, [2])[0]))
             on_rim = KDTree(self.rim).query(points)[0] < spacing
-            self._samples[count] = Samples(points, on_rim, spacing)
+            self._samples[count] = Samples(points, on_rim, spacing, self.is_cluttered)
         return self._samples[count]
 
     def closest(self, points: Cloud) -> Cloud:
@@ -109,6 +131,14 @@ class Shape:
 
     def distances(self, points: Cloud) -> ndarray:
         return np.linalg.norm(self.closest(points) - points, axis=1)
+
+    def holds(self, points: Cloud) -> Bool[ndarray, " M"]:
+        """Whether each point lies on the shape, as nearly as a hand would place it."""
+        return self.distances(points) < ON_THE_SHAPE * self.radius
+
+    def placed(self, points: Cloud) -> Cloud:
+        """Landmarks that belong on the shape, put there. A solid cloud has no skin for that."""
+        return points if self.is_solid else self.closest(points)
 
     def _along(self, count: int) -> Cloud:
         path = self.vertices[np.append(self.cells[:, 0], self.cells[-1, 1])]

@@ -1,5 +1,6 @@
 """From what the user gave to a `Shape`: checked, of bounded size, and without stray fragments."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot._utils.trees import is_traced
 from jaxshoot.errors import InputError, warn
-from jaxshoot.landmarks import Landmarks
+from jaxshoot.landmarks import Landmarks, origins
 from jaxshoot.prepare.intake import numbers_of, taken
 from jaxshoot.registration import cells, clouds
 from jaxshoot.registration.cells import Cells, Cloud
@@ -52,14 +53,19 @@ def as_shape(name: str, given: Any, outline: bool, closed: bool) -> Shape:
     shape = _built(points, joins, kind, MOST_VERTICES[kind])
     if not cells.sizes(shape.vertices[shape.cells]).any():
         raise InputError(f"{name} has no area: all its faces are lines or points. Export it again.")
-    return _without_strays(name, shape)
+    shape = _without_strays(name, shape)
+    if not is_from_image(given):
+        return shape
+    return replace(shape, is_from_image=True, is_cluttered=origins(given)[0].is_cluttered)
 
 
 def thinned(shape: Shape, most: int) -> Shape:
     """The same shape, with at most so many vertices."""
     if len(shape.vertices) <= most:
         return shape
-    return _built(shape.vertices, None if shape.kind == "cloud" else shape.cells, shape.kind, most)
+    is_loose = shape.kind == "cloud" and not shape.is_from_image
+    built = _built(shape.vertices, None if is_loose else shape.cells, shape.kind, most)
+    return replace(shape, vertices=built.vertices, cells=built.cells)
 
 
 def require_comparable(source: Shape, target: Shape, names: tuple[str, str]) -> None:

@@ -6,26 +6,30 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxshoot._utils.wording import listed
-from jaxshoot.errors import Doubt, InputError, warn
-from jaxshoot.io import writer
+from jaxshoot.errors import Doubt, InputError, collected_warnings, warn
+from jaxshoot.io import reader, writer
+from jaxshoot.io.atomic import replacing
 from jaxshoot.io.spreadsheet import from_text, write_rows
 from jaxshoot.io.store import runs
 from jaxshoot.io.store.files import Files
 from jaxshoot.io.store.identity import digest, digest_of_json
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.registration import records, version_1
+from jaxshoot.registration.cells import Cloud
 from jaxshoot.registration.records import Record
 from jaxshoot.registration.register import Method
-from jaxshoot.registration.shape import Shape
+from jaxshoot.registration.scans import Threshold
+from jaxshoot.registration.templates import Template
+from jaxshoot.registration.transfer_report import GAP_COLUMNS
 
-DONE, TABLE = ".done", "gaps.csv"
-COLUMNS = ("file", "check", "gap", "gap / radius", "distance / radius", "landmarks", "why")
+DONE, TABLE, SPREAD, PAGE = ".done", "gaps.csv", "spread.csv", "check.html"
 OTHER = runs.Wording(
     "a transfer of another template or other landmarks", "a transfer with other options"
 )
@@ -39,22 +43,33 @@ OUTDATED = Doubt(
 
 class TransferFolder:
     def __init__(
-        self, out: Path, template: Shape, marks: Landmarks, method: Method, **options: bool
+        self,
+        out: Path,
+        templates: Sequence[Template],
+        method: Method,
+        threshold: Threshold,
+        **options: bool,
     ) -> None:
+        (template, marks, _), is_voted = templates[0], len(templates) > 1
         self.out, self.marks, self.files = out, marks, Files(out, "transfer", DONE)
-        self.corrected: list[str] = []
+        self.tables, self.is_voted = (TABLE, SPREAD) if is_voted else (TABLE,), is_voted
+        self.corrected, self._fitted = list[str](), set[Path]()
         labels = {"space": marks.space, "landmark names": list(marks.landmark_names or ())}
-        settings = records.settings_of(method, template)
-        inputs = digest_of_json(records.digest_of(template), digest(marks.points), labels)
+        settings = records.settings_of(method, template) | threshold.settings
+        each = ((records.digest_of(one.shape), digest(one.marks.points)) for one in templates)
+        inputs = digest_of_json(*chain(*each), labels)
         self.run = runs.Run(inputs, settings | {k: bool(x) for k, x in options.items()}, ROUNDING)
+        # Earlier versions put every landmark on the shape, so their records of such are not used.
+        self._unlike_before = ["off the shape"] * bool(templates[0].is_off.any())
 
         text = version_1.described(method, *options.values(), marks.space, marks.landmark_names)
         line = f"1 {digest(template.vertices, template.cells, marks.points, text)}\n".encode()
         self.old_line = b""
         with suppress(OSError):
             self.old_line = (out / DONE / "run").read_bytes()
-        self.is_old_run = self.old_line == line
-        self.trusts_version_1 = self.is_old_run and version_1.can_tell(method)
+        self.is_old_run = self.old_line == line and not is_voted
+        is_as_before = self.is_old_run and not self._unlike_before
+        self.trusts_version_1 = is_as_before and version_1.can_tell(method)
 
     def open(self, shapes: Sequence[Path], outputs: Sequence[Path]) -> None:
         """Start the run, or make sure that the one in the folder is the same."""
@@ -64,7 +79,7 @@ class TransferFolder:
             raise InputError(f"{self.out} holds {OTHER.inputs}, or other options. {runs.AFRESH}")
         is_ours = (self.out / DONE).is_dir() or self.files.ledger.exists()
         inputs = {os.path.realpath(path) for path in shapes}
-        for path in (*outputs, self.out / TABLE):
+        for path in (*outputs, *(self.out / table for table in self.tables)):
             if os.path.lexists(path) and (not is_ours or os.path.realpath(path) in inputs):
                 raise InputError(f"{path} would be overwritten. Name a new or empty folder.")
         # Each record has its own key, so a damaged manifest can simply be written again.
@@ -74,17 +89,35 @@ class TransferFolder:
         self,
         path: Path,
         output: Path,
+        template: int,
         shape: str,
         reading: Mapping[str, Any],
         make: Callable[[], Record],
     ) -> Record:
         """The kept one, or else a new one. `shape` is a digest of what was read from `path`."""
-        place = self.out / DONE / f"{output.name}.json"
-        key = records.key_of(self.run.inputs, self.run.settings, shape)
+        number = [str(template + 1)] * self.is_voted
+        place = self.out / DONE / ".".join([output.name, *number, "json"])
+        key = records.key_of(
+            self.run.inputs, self.run.settings, shape, *number, *self._unlike_before
+        )
         if not (record := records.recalled(Record, place, key)):
-            record = self._of_version_1(place, path, output, shape, reading) or make()
+            if not (record := self._of_version_1(place, path, output, shape, reading)):
+                record = make()
+                self._fitted.add(output)
             records.keep(place, key, record)
         return record
+
+    def is_new(self, output: Path) -> bool:
+        """Whether its shape was fitted in this run."""
+        return output in self._fitted
+
+    def corrections(self, output: Path, points: Cloud) -> Cloud:
+        """The user's version of these landmarks, if there is one that can be read."""
+        if output.name in self.corrected:
+            with suppress(InputError), collected_warnings(UserWarning):
+                own = reader.read(output, dim=points.shape[1], space=self.marks.space or "RAS")
+                return own.points[0] if own.points.shape[1:] == points.shape else points
+        return points
 
     def write(self, path: Path, output: Path, shape: str, record: Record) -> Record:
         """The record, with a doubt if a corrected file is of another shape."""
@@ -107,8 +140,18 @@ class TransferFolder:
         elif output.exists():
             self.corrected.append(output.name)
 
-    def close(self, rows: Sequence[Sequence[Any]]) -> None:
-        self.files.write(TABLE, digest_of_json(rows), partial(write_rows, rows=[COLUMNS, *rows]))
+    def write_table(self, name: str, rows: Sequence[Sequence[Any]]) -> None:
+        """The first row is the header."""
+        self.files.write(name, digest_of_json(rows[1:]), partial(write_rows, rows=rows))
+
+    def write_page(self, source: str, html: Callable[[], str]) -> None:
+        def write(path: Path) -> None:
+            with replacing(path) as file:
+                file.write(html().encode("utf-8", "backslashreplace"))
+
+        self.files.write(PAGE, source, write)
+
+    def close(self) -> None:
         self.files.close()
         if self.corrected:
             warn(
@@ -124,7 +167,7 @@ class TransferFolder:
             suppress(OSError, csv.Error),
             (self.out / TABLE).open(encoding="utf-8", errors="replace", newline="") as file,
         ):
-            rows = [row for row in csv.reader(file) if len(row) == len(COLUMNS)]
+            rows = [row for row in csv.reader(file) if len(row) == len(GAP_COLUMNS)]
             return {from_text(row[5]): [*row[2:5], from_text(row[6])] for row in rows}
         return {}
 

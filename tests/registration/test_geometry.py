@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import jaxshoot as js
 from jaxshoot.registration import cells, tidying
-from jaxshoot.registration.pose import Known, find_pose
+from jaxshoot.registration.pose import Known, find_poses
 from tests.registration.examples import cut, leaf, pebble, subdivided
 
 PEBBLE = pebble()
@@ -21,7 +21,9 @@ def shape(given, outline=False, closed=True):
 
 def pose(source, target, known=None, scale=True, reflect=False):
     known = Known(*(known or [source.vertices[:0]] * 2))
-    return find_pose(source, target, 256 if source.dim == 2 else 1000, known, scale, reflect)
+    count = 256 if source.dim == 2 else 1000
+    poses, doubts = find_poses(source, target, count, known, scale, reflect)
+    return poses.pick(0), doubts + ["tied"] * (len(poses.scale) > 1)
 
 
 @pytest.mark.parametrize("corners", [2, 3])
@@ -156,7 +158,7 @@ def test_a_symmetric_shape_is_turned_least_until_one_landmark_settles_it():
     source, target = shape(ellipse, outline=True), shape(ellipse + 4, outline=True)
     found, doubts = pose(source, target)
     np.testing.assert_allclose(found.rotation, np.eye(2), atol=0.01)
-    assert "turned by 180°" in doubts[0]
+    assert doubts == ["tied"]
     found, doubts = pose(source, target, known=(ellipse[:1], 4 - ellipse[:1]))
     np.testing.assert_allclose(found.rotation, -np.eye(2), atol=0.01)
     assert not doubts

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import jaxshoot as js
-from jaxshoot.registration import atlases, transferring
+from jaxshoot.registration import atlases, shape_files, transferring
+from jaxshoot.registration.scans import FOUND
+from jaxshoot.registration.templates import as_templates
 from jaxshoot.registration.tidying import as_shape
 from tests.in_process import rows
 from tests.registration.examples import gap, leaf, pebble
@@ -41,7 +43,7 @@ def test_a_bad_file_harms_no_other(verb, scans):
         ("broken.csv", "failed"),
         ("two.csv", "no"),
     ]
-    with pytest.warns(UserWarning, match="skipped 'gaps.csv"):
+    with pytest.warns(UserWarning, match=r"skipped 'check.html.*'gaps.csv"):
         found = js.read("out")
     assert found.landmark_names == tuple("abcdef")
     np.testing.assert_allclose(found.points, [2 * MARKS + 1, -MARKS], atol=0.03)
@@ -81,7 +83,7 @@ def test_landmarks_are_put_in_the_space_of_the_template(mesh, marks, sign):
     plain = pebble()
     template = js.Landmarks(plain.points + 5, faces=plain.faces, space=mesh)
     given = js.Landmarks(template.points[0, ::300] * [sign, sign, 1], space=marks)
-    found = transferring._on_template(template, given, outline=False, closed=True)[1]
+    found = as_templates(template, given, False, True, FOUND)[0].marks
     assert found.space == "LPS"
     np.testing.assert_array_equal(found.points[0], template.points[0, ::300])
 
@@ -90,8 +92,8 @@ def test_only_the_meshes_of_a_folder_are_taken_and_their_names_kept_apart(tmp_pa
     for name in ("a.ply", "a.stl", "b.PLY", "b.csv"):
         (tmp_path / name).write_text("1")
     with pytest.warns(UserWarning, match="skipped 'b.csv'"):
-        paths = transferring._files(tmp_path, as_shape("It", pebble(), False, True))
-    assert transferring._output_names(paths) == ["a.ply", "a.stl", "b"]
+        paths = shape_files.files_of(tmp_path, as_shape("It", pebble(), False, True))
+    assert shape_files.output_names(paths, []) == ["a.ply", "a.stl", "b"]
 
 
 def test_register_and_warp(verb, scans):

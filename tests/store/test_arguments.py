@@ -42,6 +42,7 @@ DECIDING = {
     "analyze": MATCH | ALIGNING | {"shapes": SHAPES[::-1], "atlas": True, "outline": True},
     "transfer": REGISTER
     | {"template": TEMPLATE * 1.001, "landmarks": TEMPLATE[1::12], "format": "tps"}
+    | {"level": 0.5, "label": 1}
     | {"shapes": [SCANS.parent / "template.csv"], "reading": {"columns": "y,x"}},
     "atlas": REGISTER
     | {"shapes": [TEMPLATE, OUTLINES[0] * 1.001], "count": 9}
