@@ -34,7 +34,7 @@ class Row(_Figures):
         self.z = z
         return self
 
-    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+    def _asdict(self) -> dict[str, Any]:
         return super()._asdict() | {"z": self.z}
 
     def __repr__(self) -> str:
@@ -127,7 +127,7 @@ def table(result: Anova) -> list[list[Any]]:
     """It has a column of error terms only if some term is not tested against the residuals."""
     rows = [*result.items(), ("Residuals", result.residuals), ("Total", result.total)]
     header = ["term", "df", "SS", "MS", "R2", "F", "p", "Z"]
-    lines = [header, *([name, *row, row.z] for name, row in rows)]
+    lines: list[list[Any]] = [header, *([name, *row, row.z] for name, row in rows)]
     if not (errors := result._design.errors):
         return lines
     against = [errors[name].name if name in errors else "Residuals" for name in result]

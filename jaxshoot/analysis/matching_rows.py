@@ -35,7 +35,8 @@ def _rows(keys: list[Key], names: Sequence[str]) -> tuple[int, list[int]] | None
     for heading, words in keys:
         if words == list(names):
             return None
-        table = [("specimen", "row"), *((word, f"row {k}") for k, word in enumerate(words))]
+        table: group_rows.Table = [("specimen", "row")]
+        table += ((word, f"row {k}") for k, word in enumerate(words))
         try:
             if keyed := group_rows.by_name(table, names):
                 return len(words), [row - 1 for row in keyed[1]]

@@ -136,9 +136,10 @@ def regress(
     if len(np.unique(x[kept])) < 2:
         raise InputError("A regression needs shapes at two or more different values of x.")
     warning_signs.warn_of(*variables.left_out(specimens.names, kept, "with no value or no shape"))
-    warning_signs.warn_of((is_size and size_doubts.about(variables.as_measured(shapes))) or "")
     if not isinstance(shapes, Alignment):
         warning_signs.warn_of(warning_signs.not_superimposed(specimens.points[kept], MOSTLY_POSE))
+    elif is_size:
+        warning_signs.warn_of(size_doubts.about(variables.as_measured(shapes)))
 
     radius, points = typical_radius(stack), specimens.points[kept]
     kernel = chosen_kernel(kernel, lambda: radius)

@@ -1,6 +1,7 @@
 """The Procrustes metric: shapes of unit size, projected onto the tangent plane at their mean."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def is_whole(points: Shapes) -> np.ndarray:
 def require_whole(names: Sequence[str], points: Shapes, among: np.ndarray | bool = True) -> None:
     if (faulty := among & ~is_whole(points)).any():
         raise InputError(
-            f"The specimens {listed([names[k] for k in np.flatnonzero(faulty)])} lack landmarks, "
-            "or have no size, so the Procrustes metric cannot measure them. Leave them out, or use "
-            "the geodesic metric."
+            f"The specimens {listed(list(compress(names, faulty)))} lack landmarks, or have no "
+            "size, so the Procrustes metric cannot measure them. Leave them out, or use the "
+            "geodesic metric."
         )

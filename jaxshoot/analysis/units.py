@@ -79,6 +79,6 @@ def are_few(columns: Matrix, units: np.ndarray) -> bool:
     """Whether a term with these columns has too few ways to share the units among its groups."""
     rows = columns[np.unique(units, return_index=True)[1]]
     sizes = np.unique(rows, axis=0, return_counts=True)[1]
-    alike = np.unique_counts(sizes).counts if np.isin(rows, (0, 1)).all() else []
+    alike = np.unique_counts(sizes).counts.tolist() if np.isin(rows, (0, 1)).all() else []
     ways = lgamma(len(rows) + 1) - sum(lgamma(count + 1) for count in [*sizes, *alike])
     return ways < log(FEWEST_ARRANGEMENTS)
