@@ -13,7 +13,9 @@ from tests.test_examples import public_callables
 
 def test_only_the_options_of_match_are_left_out_of_a_signature():
     for name, function in public_callables().items():
-        if inspect.isfunction(function) and (rest := inspect.getfullargspec(function).varkw):
+        if inspect.isfunction(function) and (
+            rest := inspect.getfullargspec(inspect.unwrap(function)).varkw
+        ):
             described = function.__doc__.partition(f"**{rest}:")[2].partition("\n\n")[0]
             assert "`match`" in described, name
 
