@@ -68,6 +68,7 @@ bench-release: $(VENV)/.installed $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m bench.turns build/release heart ellipse dolphins wings skulls
 	$(BIN)/python -m bench.release build/release
 	$(BIN)/python -m bench.trilobites build/release
+	$(BIN)/python -m bench.studies --against build/release
 
 # With a GPU: make bench-device EXTRA=cuda13
 bench-device: $(VENV)/.installed

@@ -16,6 +16,6 @@ if __name__ == "__main__":
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         tab = browser.new_page(viewport={"width": 1200, "height": 900})
         tab.goto(Path(folder, "index.html").as_uri())
-        tab.fill("#slider", "85")
-        tab.locator("#slider").blur()
+        tab.select_option("#group", label="Jord:Symp")
+        tab.select_option("#other-group", label="Teyah:Symp")
         tab.locator("#explorer").screenshot(path=Path(__file__).parents[1] / "docs/images/page.png")

@@ -28,7 +28,8 @@ def test_tutorial(data, request, tmp_path, monkeypatch, capsys):
     else:
         monkeypatch.delenv("JAXSHOOT_DATA", raising=False)
     page, names = (ROOT / "docs/tutorial.md").read_text("utf-8"), {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    with pytest.warns(UserWarning, match="gives no scale"):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     plt.close("all")
     assert names["m"].converged and names["study"].converged
     if data == "real":

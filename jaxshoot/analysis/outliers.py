@@ -25,11 +25,16 @@ def outliers(mean: Mean) -> list[Outlier]:
     """
     matches = mean.matches
     distances = np.where(matches.converged, matches.distance, np.nan)
-    lower, upper = np.nanpercentile(distances, [25, 75])
-    # Among shapes that are nearly all alike, rounding alone would make outliers.
-    fence = max(upper + FENCE * (upper - lower), 10 * float(np.nanmedian(matches.tol)))
     moves = np.asarray(matches.target) - mean.shape
     work = np.maximum(np.nansum(np.asarray(matches.momenta) * moves, axis=2), 0)
+    return beyond_fence(distances, work, 10 * float(np.nanmedian(matches.tol)))
+
+
+def beyond_fence(distances: np.ndarray, work: np.ndarray, least: float) -> list[Outlier]:
+    """`work` is each landmark's part of each squared distance."""
+    lower, upper = np.nanpercentile(distances, [25, 75])
+    # Among shapes that are nearly all alike, rounding alone would make outliers.
+    fence = max(upper + FENCE * (upper - lower), least)
     far = [k for k in np.argsort(-distances).tolist() if distances[k] > fence]
     return [
         Outlier(k, float(distances[k]), int(work[k].argmax()), float(work[k].max() / work[k].sum()))

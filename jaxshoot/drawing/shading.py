@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, UInt8
+from numpy.typing import ArrayLike
 
 Points = Float[np.ndarray, "V 3"]
 Triangles = Int[np.ndarray, "F 3"]
@@ -45,10 +46,13 @@ def shaded(
     vertices: Points,
     triangles: Triangles,
     pixels: int = 400,
-    colour: tuple[float, float, float] = BONE,
+    colour: ArrayLike = BONE,
     around: Points | None = None,
 ) -> Shaded:
-    """A picture that holds the mesh and any points `around` it, with a longer side of `pixels`."""
+    """A picture that holds the mesh and any points `around` it, with a longer side of `pixels`.
+
+    `colour` is red, green and blue up to 255, for the whole mesh or for each vertex.
+    """
     triangles = triangles[np.isfinite(vertices[triangles]).all(axis=(1, 2))]
     held = np.vstack([vertices, *([] if around is None else [around])])[:, :2]
     held = held[np.isfinite(held).all(axis=1)] if len(triangles) else np.zeros((1, 2))
@@ -56,20 +60,20 @@ def shaded(
     pixel = ((high - low).max() or 1) / (pixels - 2)
     size = np.minimum(np.ceil((high - low) / pixel).astype(int) + 2, pixels)
     (left, bottom), (right, top) = (low + high + np.outer([-1, 1], size * pixel)) / 2
-    depth, light = np.full(size[::-1], -np.inf), np.zeros(size[::-1])
-    picture = Shaded(np.zeros((*depth.shape, 4), np.uint8), depth, (left, right, bottom, top))
+    depth = np.full(size[::-1], -np.inf)
+    picture = Shaded(np.full((*depth.shape, 4), 255, np.uint8), depth, (left, right, bottom, top))
 
     corners = picture.placed(vertices)[triangles] - 0.5  # so that pixels' centres are whole numbers
-    values = np.column_stack([vertices[:, 2], _brightness(vertices, triangles)])[triangles]
+    colours = _brightness(vertices, triangles)[:, None] * np.asarray(colour)
+    values = np.column_stack([vertices[:, 2], colours])[triangles]
     first = np.ceil(corners.min(axis=1)).astype(int)
     boxes = np.floor(corners.max(axis=1)).astype(int) - first + 1
     batches = np.cumsum(boxes.prod(axis=1)) // AT_ONCE
     for rows in np.split(np.arange(len(triangles)), np.flatnonzero(np.diff(batches)) + 1):
-        (x, y), (z, lit) = _covered(corners[rows], values[rows], first[rows], boxes[rows])
+        (x, y), (z, *lit) = _covered(corners[rows], values[rows], first[rows], boxes[rows])
         np.maximum.at(depth, (y, x), z)
         is_nearest = z == depth[y, x]
-        light[y[is_nearest], x[is_nearest]] = lit[is_nearest]
-    picture.image[..., :3] = np.where(np.isfinite(depth)[..., None], light[..., None] * colour, 255)
+        picture.image[y[is_nearest], x[is_nearest], :3] = np.transpose(lit)[is_nearest]
     picture.image[..., 3] = 255 * np.isfinite(depth)
     return picture
 

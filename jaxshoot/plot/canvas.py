@@ -77,7 +77,8 @@ def in_order(points: Any, outline: Outline) -> np.ndarray:
 
 def joined(lines: np.ndarray) -> np.ndarray:
     """(L, M, d) lines as the coordinates of one, with a gap of NaN after each."""
-    return np.concatenate(np.concatenate([lines, np.full_like(lines[:, :1], np.nan)], axis=1)).T
+    gapped = np.concatenate([lines, np.full_like(lines[:, :1], np.nan)], axis=1)
+    return gapped.reshape(-1, lines.shape[2]).T
 
 
 def finish(ax: Any, match: Match, title: str, labels: str = "xyz") -> Any:

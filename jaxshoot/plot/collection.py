@@ -47,7 +47,8 @@ def scores(study: Any, groups: Groups = None, *, ax: Axes | None = None) -> Axes
     pca = as_pca(study)
     shares = [*pca.explained_variance_ratio, 0, 0]
     labels = [component_name(k, shares[k]) for k in range(2)]
-    return _map(ax, pca.scores, groups_for(study, groups, len(pca.scores)), labels, "Scores")
+    title = "Procrustes scores" if pca.metric == "procrustes" else "Scores"
+    return _map(ax, pca.scores, groups_for(study, groups, len(pca.scores)), labels, title)
 
 
 def embedding(study: Any, groups: Groups = None, *, ax: Axes | None = None) -> Axes:
@@ -99,7 +100,8 @@ def dendrogram(
     is_named = count <= (NAMED_LEAVES if names is None else MOST_NAMED_LEAVES)
     names = getattr(study, "names", range(1, len(tree.labels) + 1)) if names is None else names
     ax = canvas.axes(ax, 2, tree_size(count if is_named else 0))
-    ax.set(xlabel="geodesic distance", title=f"Tree, cut into {clusters} clusters")
+    metric = "Procrustes" if getattr(study, "metric", "") == "procrustes" else "geodesic"
+    ax.set(xlabel=f"{metric} distance", title=f"Tree, cut into {clusters} clusters")
     order = hierarchy.dendrogram(
         linkage, ax=ax, orientation="right", no_labels=True, link_color_func=lambda _: PATH
     )["leaves"]
@@ -156,7 +158,9 @@ def in_order(groups: Iterable[str]) -> list[str]:
     return sorted(set(groups) - {""}, key=key)
 
 
-def scatter(ax: Any, points: np.ndarray, groups: list[str], hulls: bool = False) -> None:
+def scatter(
+    ax: Any, points: np.ndarray, groups: list[str], hulls: bool = False, trends: bool = False
+) -> None:
     styles = _styles(groups)
     kinds = _kinds(groups or [""] * len(points), styles)
     for kind, style in styles.items():
@@ -164,9 +168,19 @@ def scatter(ax: Any, points: np.ndarray, groups: list[str], hulls: bool = False)
         ax.plot(*own.T, **style | {"markersize": np.clip(100 / len(points) ** 0.5, 2.5, 6)})
         if hulls and kind and 1 < len(styles) <= OUTLINED_GROUPS:
             _hull(ax, own[np.isfinite(own).all(axis=1)], style["color"])
+        if trends and kind and 1 < len(styles) <= OUTLINED_GROUPS:
+            trend(ax, own, color=style["color"])
     ax.spines[["top", "right"]].set_visible(False)
     if groups:
         _legend(ax, styles)
+
+
+def trend(ax: Any, points: np.ndarray, **style: Any) -> None:
+    """The least-squares line, over the points' own range. Two points show no trend."""
+    x, y = points[np.isfinite(points).all(axis=1)].T
+    if len(x) > 2 and np.ptp(x) > 0:
+        ends = np.array([x.min(), x.max()])
+        ax.plot(ends, np.polynomial.Polynomial.fit(x, y, 1)(ends), lw=1.2, **style)
 
 
 def short(name: Any) -> str:

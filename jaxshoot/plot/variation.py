@@ -3,20 +3,23 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from jaxshoot._utils.parameters import require_instance
 from jaxshoot._utils.wording import listed
+from jaxshoot.analysis.components import PCA
 from jaxshoot.analysis.regression import Regression
 from jaxshoot.errors import InputError
-from jaxshoot.plot import canvas, collection, moving, wireframe
+from jaxshoot.plot import canvas, collection, moving, surface, wireframe
 from jaxshoot.plot.canvas import SOURCE, TARGET
 from jaxshoot.plot.collection import Groups
 
 # The modes that are drawn, and how many standard deviations along each.
 MODES, DEVIATIONS = 3, 2
 GRID, REFERENCE = "#CFCFCF", "#8A8A8A"
+REDDEST = "reddest where the surface has moved most"
+# More points would hide a surface.
+POINTS_ON_SURFACE = 100
 
 
 def modes(study: Any, *, figure: Figure | None = None) -> Figure:
@@ -39,21 +42,26 @@ def modes(study: Any, *, figure: Figure | None = None) -> Figure:
     if not count:
         raise InputError("The shapes are all alike, so there is no mode of variation to draw.")
     views, figure, pairs = moving.views(mean), figure or canvas.new_figure(), _pairs(study, mean)
+    skin = getattr(study, "_surface", None)
     grid = _modes_axes(figure, count, views)
     for mode, panels in enumerate(grid):
-        share, geodesic = pca.explained_variance_ratio[mode], moving.along_component(pca, mode)
-        name = collection.component_name(mode, share)
-        for axes, sign, colour in zip(panels.T, (-1, 1), (SOURCE, TARGET), strict=True):
-            score = sign * DEVIATIONS * np.sqrt(pca.explained_variance[mode])
-            frame, end = moving.frame(geodesic, score, views), f"{'−+'[sign > 0]}{DEVIATIONS} SD"
+        name = collection.component_name(mode, pca.explained_variance_ratio[mode])
+        frames = moving.frames(moving.along_component(pca, mode), extremes(pca, mode), views)
+        for axes, frame, sign, colour in zip(panels.T, frames, "−+", (SOURCE, TARGET), strict=True):
+            end = f"{sign}{DEVIATIONS} SD"
             for ax, view, sheet in zip(axes, views, frame.sheets, strict=True):
-                _panel(ax, view, sheet, frame.shape, mean, pairs, colour)
+                _panel(ax, view, sheet, frame.shape, mean, pairs, colour, skin)
                 top, left = (f"{end}, {view.name}", name) if view.name else (name, end)
                 ax.set_title(top * ax.get_subplotspec().is_first_row(), fontsize=12)
                 ax.set_ylabel(left * ax.get_subplotspec().is_first_col(), fontsize=12)
     _same_limits(grid.ravel())
-    figure.suptitle("Modes of variation, with the mean in grey")
+    figure.suptitle(f"Modes of variation, {REDDEST if skin else 'with the mean in grey'}")
     return figure
+
+
+def extremes(pca: PCA, mode: int) -> np.ndarray:
+    """The scores at which a mode is shown."""
+    return np.array([-DEVIATIONS, DEVIATIONS]) * np.sqrt(pca.explained_variance[mode])
 
 
 def regression(
@@ -68,7 +76,7 @@ def regression(
         figure: an empty figure to draw on; by default a new one.
 
     Returns:
-        The figure. Its grid is square on the shape at the least x.
+        The figure. Each group has its own line. The grid is square on the shape at the least x.
 
     Examples:
         >>> ages = [1, 2, 3, 5, 8]
@@ -80,31 +88,26 @@ def regression(
     if (name := against or next(iter(fits), "x")) not in fits:
         raise InputError(f"The study has no such regression. It has {listed(fits) or 'none'}.")
     require_instance("study", fit := fits[name], Regression, "the result of jaxshoot.regress")
-    source, figure = np.asarray(fit.geodesic.source), figure or canvas.new_figure()
-    usual = study.mean.shape if hasattr(study, "mean") else source
-    views, pairs, name = moving.views(usual), _pairs(study, source), collection.short(name)
+    ends, figure = np.array([np.nanmin(fit.x), np.nanmax(fit.x)]), figure or canvas.new_figure()
+    usual = study.mean.shape if hasattr(study, "mean") else np.asarray(fit.at(ends[0]))
+    # A study's table has the test of its own terms, which a second p would seem to contradict.
+    has_p = bool(np.isfinite(fit.p)) and name not in (getattr(study, "anova", None) or ())
+    views, pairs, name = moving.views(usual), _pairs(study, usual), collection.short(name)
     figure.set_size_inches(9.5 + 2.5 * len(views), 5.4)
     cells = figure.add_gridspec(2, 1 + len(views), width_ratios=[1.5, *[1] * len(views)])
 
-    points, known = np.column_stack([fit.x, fit.scores]), np.isfinite(fit.x + fit.scores)
-    title = f"R² = {fit.r2:.3f}" + f", p = {fit.p:.3g}" * bool(np.isfinite(fit.p))
-    ax = figure.add_subplot(cells[:, 0])
-    collection.scatter(ax, points, collection.groups_for(study, groups, len(points)))
-    ends = np.array([np.nanmin(fit.x), np.nanmax(fit.x)])
-    ax.plot(
-        ends,
-        np.polynomial.Polynomial.fit(fit.x[known], fit.scores[known], 1)(ends),
-        color=REFERENCE,
-        lw=1,
-    )
+    points, ax = np.column_stack([fit.x, fit.scores]), figure.add_subplot(cells[:, 0])
+    collection.scatter(ax, points, collection.groups_for(study, groups, len(points)), trends=True)
+    collection.trend(ax, points, color=REFERENCE, ls="--")
+    title = f"R² = {fit.r2:.3f}" + f", p = {fit.p:.3g}" * has_p
     ax.set(xlabel=name, ylabel="regression score", title=title)
 
-    panels = []
-    for t, colour in enumerate((SOURCE, TARGET)):
-        frame = moving.frame(fit.geodesic, float(t), views)
+    panels, frames = [], moving.frames(moving.along_regression(fit), [0, 1], views)
+    skin = getattr(study, "_surface", None)
+    for t, (frame, colour) in enumerate(zip(frames, (SOURCE, TARGET), strict=True)):
         for k, (view, sheet) in enumerate(zip(views, frame.sheets, strict=True)):
             panels.append(ax := figure.add_subplot(cells[t, 1 + k]))
-            _panel(ax, view, sheet, frame.shape, source, pairs, colour)
+            _panel(ax, view, sheet, frame.shape, frames[0].shape, pairs, colour, skin)
             ax.set_title(
                 f"{name} = {ends[t]:.4g}" + f", {view.name}" * bool(view.name), fontsize=11
             )
@@ -135,17 +138,24 @@ def _panel(
     reference: np.ndarray,
     pairs: wireframe.Pairs,
     colour: str,
+    skin: surface.Surface | None,
 ) -> None:
+    if skin:
+        is_hidden = surface.draw(ax, skin, shape, reference, view) | (
+            len(shape) > POINTS_ON_SURFACE
+        )
+        shape, reference = (np.where(is_hidden[:, None], np.nan, x) for x in (shape, reference))
     nodes, shape, reference = (x @ view.axes for x in (sheet, shape, reference))
-    lines = [*nodes[:: moving.PIECES], *nodes.swapaxes(0, 1)[:: moving.PIECES]]
-    ax.add_collection(LineCollection(lines, colors=GRID, linewidths=0.6, zorder=0))
+    if not skin:
+        for lines in (nodes, nodes.swapaxes(0, 1)):
+            ax.plot(*canvas.joined(lines[:: moving.PIECES]), color=GRID, lw=0.6, zorder=0)
     size = float(np.clip(18 / np.sqrt(len(shape)), 1, 5))
     for points, ink, weight in ((reference, REFERENCE, 0.6), (shape, colour, 1.0)):
         width = weight * float(np.clip(10 / np.sqrt(len(pairs) + 1), 0.2, 1.4))
-        ax.add_collection(LineCollection(list(points[pairs]), colors=ink, linewidths=width))
+        ax.plot(*canvas.joined(points[pairs]), color=ink, lw=width)
         ax.plot(*points.T, "o", color=ink, markersize=weight * size)
     loose = np.delete(np.stack([reference, shape], axis=1), pairs.ravel(), axis=0)
-    ax.add_collection(LineCollection(list(loose), colors=colour, linewidths=0.8))
+    ax.plot(*canvas.joined(loose), color=colour, lw=0.8)
     if np.isnan(nodes).all():
         ax.text(0.5, 0.5, "the flow broke down", ha="center", transform=ax.transAxes)
     ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)

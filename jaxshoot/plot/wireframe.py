@@ -1,6 +1,7 @@
 """Which landmarks to join by lines."""
 
 import os
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -38,18 +39,23 @@ def chosen(lines: Any, shapes: Landmarks) -> tuple[Pairs | None, str]:
         return _given(lines, shapes.points.shape[1]), ""
     if shapes.wireframe is not None:
         return (None, MISFIT) if _is_random(shapes.wireframe, shapes) else (shapes.wireframe, "")
-    if shapes.faces is None:
+    if steps := [pair for curve in shapes.curves for pair in pairwise(curve)]:
+        return np.array(steps), ""
+    if shapes.faces is None or shapes.points.shape[2] == 3:  # in 3-D, faces are shaded
         return None, ""
     edges = np.stack([shapes.faces, np.roll(shapes.faces, 1, axis=1)], axis=-1).reshape(-1, 2)
     return np.unique(np.sort(edges), axis=0), ""
 
 
 def guessed(shape: Shape) -> Pairs:
-    """Join the landmarks in order if they run along an outline, and else each to its neighbours."""
+    """Join the landmarks in order if they run along an outline, and else each to its neighbours.
+
+    In 3-D, where guessed lines make a tangle, none is joined.
+    """
     present = np.flatnonzero(~np.isnan(shape[:, 0]))
     points, firsts = np.unique(shape[present], axis=0, return_index=True)
     points, present = points[np.argsort(firsts)], present[np.sort(firsts)]
-    if len(points) < 2:
+    if len(points) < 2 or shape.shape[1] > 2:
         return np.empty((0, 2), int)
     near = _neighbours(points)
     if len(points) < FEWEST:

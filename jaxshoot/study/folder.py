@@ -18,9 +18,11 @@ from jaxshoot.registration import atlas_folder
 from jaxshoot.study.findings import Findings
 
 PAGE, MATCHES, ATLAS = "index.html", "matches", "atlas"
+OTHER = "procrustes-"  # begins the name of each table in a geodesic study's other metric
 # The name of every file that any study may write.
 NAMES = re.compile(
-    r"(aligned|mean|distances|scores|specimens|variance|outliers|anova|pairwise)\.csv|index\.html|"
+    rf"({OTHER})?(mean|distances|scores|specimens|variance|outliers|anova|pairwise)\.csv|"
+    r"aligned\.csv|index\.html|(mean|PC\d-(minus|plus))\.ply|"
     r"(scores|modes|regression(-\d+)?|map|dendrogram(-named)?)\.(png|svg|pdf)"
 )
 

@@ -12,6 +12,7 @@ from jaxshoot.io import read_groups
 from jaxshoot.io.formats.morphologika import SPARE_GROUPS
 from jaxshoot.landmarks import Landmarks
 
+GROUP = "group"  # their name in a model
 UNKNOWN = ("", "na", "n/a", "nan", "null", "?")
 CHOOSE = "Choose the one that holds the groups with group_by (--group-by)."
 

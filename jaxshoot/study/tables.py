@@ -15,6 +15,8 @@ MOST_COMPARED = 50
 
 
 def distances_from_mean(study: Findings) -> np.ndarray:
+    if study.metric == "procrustes":
+        return np.linalg.norm(study.pca.scores, axis=1)
     return np.where(study.mean.matches.converged, study.mean.matches.distance, np.nan)
 
 

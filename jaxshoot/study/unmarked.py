@@ -11,7 +11,9 @@ from jaxshoot.errors import InputError, collected_warnings
 from jaxshoot.io import folders
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare.stacks import Stack
-from jaxshoot.registration.atlases import Atlas, AtlasDoubt, atlas, labelled, specimens
+from jaxshoot.registration.atlases import Atlas, AtlasDoubt, atlas, labelled
+from jaxshoot.registration.atlases import specimens as specimens
+from jaxshoot.registration.scans import is_from_image, is_scan
 
 # With more shapes in an atlas, a match for every pair would take many minutes.
 MOST_MATCHED = 100
@@ -46,9 +48,22 @@ def with_offer(error: InputError) -> InputError:
     return InputError(error._cause, _remedy=OFFER)
 
 
-def stand_in(shapes: Any) -> Landmarks:
+def are_images(shapes: Any) -> bool:
+    """Or their surfaces. Neither has landmarks."""
+    is_list = isinstance(shapes, list | tuple)
+    return is_list and any(is_scan(one) or is_from_image(one) for one in shapes)
+
+
+def curve_of(found: Atlas, files: list[Landmarks], outline: bool, closed: bool) -> tuple[int, ...]:
+    """The atlas's points in order, if its shapes are outlines."""
+    is_traced = all(is_from_image(file) and len(file.curves) == 1 for file in files)
+    if not is_traced and (not outline or any(map(is_from_image, files))):
+        return ()
+    return (*range(len(found.template)), *[0] * (closed or is_traced))
+
+
+def stand_in(files: list[Landmarks]) -> Landmarks:
     """Their names and labels alone, so that a table of groups is checked before the long wait."""
-    files = specimens(shapes)
     return labelled(np.zeros((len(files), 1, 1)), files)
 
 

@@ -4,10 +4,8 @@ from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
-from scipy.spatial import procrustes
 
 import jaxshoot as js
-from jaxshoot.study.analysis import procrustes_distances
 from tests.in_process import rows
 from tests.pairs import random_pair
 
@@ -52,22 +50,38 @@ def test_failures_are_named_with_what_was_done(verb):
     assert rows("out/scores.csv")[7]["PC1"] == rows("out/specimens.csv")[7]["cluster"] == ""
 
 
-def test_coincident_landmarks_get_the_one_option_that_works(verb):
+def test_coincident_landmarks_get_a_penalty_and_the_page_says_so(verb):
     shapes = SHAPES.copy()
     shapes[2, 0] = shapes[2, 1]
     np.save("shapes.npy", shapes)
-    result = verb("analyze", "shapes.npy")
-    assert result.exit_code == 2 and "('3')" in result.stderr and "--penalty 10" in result.stderr
-    assert verb("analyze", "shapes.npy", "--penalty", "10", "--chunk-size", "1").exit_code == 0
+    result = verb("analyze", "shapes.npy", "--chunk-size", "1")
+    assert result.exit_code == 0 and "('3')" in result.stderr and "--penalty 10" in result.stderr
+    assert "landmarks coincide" in Path("shapes-analysis/index.html").read_text("utf-8")
+    again = verb("analyze", "shapes.npy", "--penalty", "10", "--chunk-size", "1")
+    assert "56 of 56 matches are already" in again.stderr and "coincide" not in again.stderr
 
 
-def test_the_procrustes_distance_is_the_usual_one():
-    shapes = js.align(SHAPES).points
-    size = np.linalg.norm(shapes[0] - shapes[0].mean(axis=0))
-    # SciPy also shrinks the second shape to fit, which gives sin ρ for the angle ρ between them.
-    angle = np.arcsin(np.sqrt(procrustes(*shapes[:2])[2]))
-    expected = 2 * np.sin(angle / 2) * size / np.sqrt(12)
-    assert_allclose(procrustes_distances(shapes, {"scale": True})[0, 1], expected)
+def test_the_procrustes_metric_and_its_options(verb):
+    labels = {"species": list("aaaabbbb"), "site": list("xxyyxxyy")}
+    js.write("shapes.csv", js.Landmarks(SHAPES, labels=labels))
+    Path("sliders.csv").write_text("before,slide,after\n1,2,3\n2,3,4\n")
+    command = ["analyze", "shapes.csv", "--metric", "procrustes", "--model", "species*site"]
+    more = ["--slide", "sliders.csv", "--ss-type", "2", "--error", "species=species:site", "--json"]
+    found = json.loads(verb(*command, *more).stdout)
+    slid = js.align(js.slide(js.read("shapes.csv"), [[0, 1, 2, 3]]))
+    error = {"species": "species:site"}
+    expected = js.anova(slid, "species*site", metric="procrustes", ss_type=2, error=error)
+    assert (found["metric"], found["kernel"]) == ("procrustes", None)
+    assert_allclose(found["anova"]["species"]["f"], expected["species"].f)
+    assert not Path("shapes-analysis/matches").exists()
+    for option, cause in [
+        ("--alpha=1", "takes no kernel"),
+        ("--keep-size", "takes out size"),
+        ("--error=species", "Write it as in"),
+        ("--slide", "curves"),
+    ]:
+        refused = verb(*command, option)
+        assert refused.exit_code == 2 and cause in refused.stderr
 
 
 def test_a_study_in_which_nothing_converges_names_the_pairs(verb):

@@ -20,11 +20,18 @@ def test_outlines_are_found():
 
 
 def test_landmarks_in_no_order_are_joined_to_their_neighbours():
-    lattice = np.random.default_rng(0).permutation(np.indices((4, 4, 3)).reshape(3, -1).T * 1.0)
+    lattice = np.random.default_rng(0).permutation(np.indices((6, 8)).reshape(2, -1).T * 1.0)
     pairs = guessed(lattice)
-    assert len(pairs) == 36 + 36 + 32
+    assert len(pairs) == 40 + 42
     assert (np.abs(lattice[pairs[:, 0]] - lattice[pairs[:, 1]]).sum(axis=1) == 1).all()
     assert not len(guessed(np.ones((4, 2))))
+
+
+def test_in_3d_only_lines_that_were_given_are_drawn():
+    raised = np.column_stack([HEART, HEART[:, 0] ** 2])
+    assert not len(guessed(raised))
+    assert chosen(None, js.Landmarks(raised, curves=[[3, 4, 9]]))[0].tolist() == [[3, 4], [4, 9]]
+    assert chosen(None, js.Landmarks(raised, faces=[[0, 1, 2]]))[0] is None
 
 
 def test_lines_that_the_user_gives(tmp_path):

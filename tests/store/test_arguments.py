@@ -17,6 +17,7 @@ import jaxshoot as js
 from jaxshoot.matching.options import DEFAULTS
 from tests.store.conftest import Anew
 from tests.store.runs import KINDS, OUTLINES, SCANS, SHAPES, TEMPLATE, contents, run, tables
+from tests.study.test_surfaces import MARKS, MESH
 
 # Another value for each argument.
 PLACE = {"schedule": "map", "devices": jax.devices()[:1], "chunk_size": 64, "progress": True}
@@ -39,7 +40,9 @@ REGISTER = ALIGNING | {"outline": False, "closed": False, "kernel": js.Conical(0
 DECIDING = {
     "batch": MATCH | ALIGNING | {"sources": SHAPES[1], "targets": SHAPES[::-1]},
     "distances": MATCH | ALIGNING | {"align": True, "shapes": SHAPES[::-1], "others": SHAPES},
-    "analyze": MATCH | ALIGNING | {"shapes": SHAPES[::-1], "atlas": True, "outline": True},
+    "analyze": MATCH
+    | ALIGNING
+    | {"shapes": SHAPES[::-1], "atlas": True, "outline": True, "slide": [[0, 1, 2]]},
     "transfer": REGISTER
     | {"template": TEMPLATE * 1.001, "landmarks": TEMPLATE[1::12], "format": "tps"}
     | {"level": 0.5, "label": 1}
@@ -55,6 +58,8 @@ OTHERS = {
     "analyze": PLACE
     | {"groups": list("xyxyxx"), "group_by": "sex", "title": "Other", "clusters": 3}
     | {"model": "group", "data": {"age": range(6)}, "within": "litter", "lines": "none"}
+    | {"metric": "procrustes", "ss_type": 2, "error": {"sex": "litter"}, "mesh": MESH}
+    | {"level": 0.5, "label": 1}
     | {"closed": False, "tangent": True},
     "transfer": {"progress": True},
     "atlas": {"progress": True},
@@ -64,6 +69,8 @@ LABELLED = js.Landmarks(SHAPES, labels={"sex": list("ffmmfm"), "litter": list("a
 WITH = {
     "group_by": {"shapes": LABELLED, "groups": None},
     "within": {"shapes": LABELLED},
+    "error": {"shapes": LABELLED, "groups": None, "model": "sex + litter"},
+    "mesh": {"shapes": MARKS, "groups": None, "metric": "procrustes"},
     "keep_size": {"align": True},
     "reflect": {"align": True},
 }

@@ -6,8 +6,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from scipy.spatial import procrustes
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import ConvexHull, procrustes
 
 import jaxshoot as js
 from jaxshoot.drawing import page
@@ -17,7 +19,7 @@ from tests.in_process import rows
 RNG = np.random.default_rng(0)
 NAMES = ["</script><b>", "<!--<script>", "__proto__", *(f"s{k}" for k in range(3, 16))]
 SITES, AGES = ["<img src=x>", "north"] * 8, np.linspace(1, 9, 16)
-SHAPES = np.array([js.shapes.ellipse(12, 2 + age / 30, 2) for age in AGES])
+SHAPES = np.array([js.shapes.ellipse(12, 2.3 + age / 30, 2, angle=0.6) for age in AGES])
 SHAPES += RNG.normal(0, 0.02, SHAPES.shape)
 SHAPES[1::2, 0] += 0.15
 SHAPES[5, 7] += 0.7
@@ -46,6 +48,17 @@ def explorer_alone(study, folder):
     return path
 
 
+def vertices(path):
+    """All the points of a path's data, with y upwards."""
+    return np.array(re.findall(r"[ML](\S+) ([-\d.]+)", path), float) * [1, -1]
+
+
+def paths(tab, selector):
+    return map(
+        vertices, tab.eval_on_selector_all(selector, "all => all.map(x => x.getAttribute('d'))")
+    )
+
+
 def drawn(tab, selector="#landmarks .dots"):
     """The points at which a path's lines start, with y upwards."""
     starts = re.findall(r"M(\S+) ([-\d.]+)", tab.get_attribute(selector, "d"))
@@ -53,9 +66,9 @@ def drawn(tab, selector="#landmarks .dots"):
 
 
 def assert_same_shape(seen, expected):
-    """But for position and scale, to the rounding of the picture."""
-    seen, expected = (x - x.mean(axis=0) for x in (seen, expected[~np.isnan(expected[:, 0])]))
-    assert_allclose(seen * np.linalg.norm(expected) / np.linalg.norm(seen), expected, atol=0.004)
+    """But for position, turn and scale, to the rounding of the picture."""
+    expected = expected[~np.isnan(expected[:, 0])]
+    assert_allclose(js.align(seen, expected).points, expected, atol=0.004)
 
 
 def point_at(tab, index):
@@ -108,7 +121,10 @@ def test_the_axes_and_the_colours_are_the_users_choice(study, tab):
 
 
 def test_the_slider_moves_the_shape_and_its_grid(study, tab):
+    tab.select_option("#along", index=0)
     assert_same_shape(drawn(tab), study.mean.shape)
+    spreads = np.cov(drawn(tab).T)  # so it lies along its long axis
+    assert spreads[0, 0] > spreads[1, 1] > 1000 * abs(spreads[0, 1])
     square = tab.get_attribute("#grid", "d")
     tab.select_option("#along", index=1)
     tab.fill("#slider", "93")
@@ -119,6 +135,72 @@ def test_the_slider_moves_the_shape_and_its_grid(study, tab):
     tab.fill("#slider", "80")
     assert tab.inner_text("#caption strong") == "age = 7.4"
     assert_same_shape(drawn(tab), study.regressions["age"].at(7.4))
+
+
+def test_the_switch_changes_the_plot_the_shapes_and_the_tests(study, folder, tab):
+    other, whole = study.procrustes, np.arange(16) != 9
+    assert tab.is_visible("#anova") and not tab.is_visible("#procrustes-anova")
+    tab.select_option("#along", index=1)
+    tab.check("#metrics [value=procrustes]")
+    assert tab.is_visible("#procrustes-anova") and not tab.is_visible("#anova")
+    assert f"{other.anova['age'].f:.4g}" in tab.inner_text("#procrustes-anova")
+    assert float(rows(folder / "procrustes-anova.csv")[0]["Z"]) == other.anova["age"].z
+    assert "since they lack landmarks: 's9'" in tab.inner_text("body")
+    assert procrustes(places(tab), other.pca.scores[whole, :2])[2] < 1e-5
+    tab.fill("#slider", "90")
+    score = float(tab.inner_text("#caption strong").removeprefix("component 2 = "))
+    assert_same_shape(drawn(tab), other.pca.shape([0, score]))
+    tab.select_option("#along", label="regression on age")
+    tab.fill("#slider", "80")
+    assert_same_shape(drawn(tab), other.regressions["age"].at(7.4))
+    tab.click("#procrustes-outliers button >> nth=0")
+    assert "landmark 8" in tab.inner_text("#caption")
+    tab.check("#metrics [value=geodesic]")
+    assert len(places(tab)) == 16 and "lack landmarks" not in tab.inner_text("body")
+
+
+def test_the_page_opens_on_one_groups_mean_against_anothers(study, tab):
+    means = [np.nanmean(study.shapes.points[k::2], axis=0) for k in (0, 1)]
+    assert tab.inner_text("#caption strong").startswith("<img src=x> (8) against north (8)")
+    assert_same_shape(np.vstack([drawn(tab), drawn(tab, "#reference .dots")]), np.vstack(means))
+    tab.select_option("#group", label="north")
+    tab.select_option("#other-group", index=0)
+    tab.fill("#slider", "0")
+    square, first = *paths(tab, "#grid"), drawn(tab)
+    tab.fill("#slider", "75")
+    assert tab.inner_text("#caption strong").endswith("× 3")
+    assert_same_shape(drawn(tab), means[0] + 3 * (means[1] - means[0]))
+    assert_allclose(*paths(tab, "#grid"), RBFInterpolator(first, drawn(tab))(square), atol=0.6)
+
+
+def test_each_group_has_a_hull_or_a_regression_line(tab):
+    for k, hull in enumerate(paths(tab, ".hull")):
+        own = places(tab)[k::2] * [1, -1]
+        assert {*map(tuple, hull)} == {*map(tuple, own[ConvexHull(own).vertices])}
+    assert k == 1
+    tab.click("#legend button >> nth=1")
+    assert tab.locator(".hull").count() == 1
+    tab.click("#legend button >> nth=1")
+    tab.uncheck("#show-hulls")
+    assert not tab.locator(".hull").count()
+    tab.select_option("#along", label="regression on age")
+    assert "regression score on age" in tab.text_content("#scatter")
+    for k, line in enumerate(paths(tab, ".trend")):
+        x, y = places(tab)[k::2].T
+        assert_allclose(-line[:, 1], np.polyval(np.polyfit(x, y, 1), [x.min(), x.max()]), atol=0.2)
+    assert k == 1
+    tab.uncheck("#show-trends")
+    assert not tab.locator(".trend").count()
+
+
+def test_a_covariate_has_one_p(study, tab):
+    summary = tab.inner_text("tr:has(td:text-is('Regression')) >> nth=0")
+    assert "the table has its test" in summary and " p " not in summary
+    figure = js.plot.regression(study, figure=Figure())
+    assert "p =" not in figure.axes[0].get_title()
+    assert [line.get_linestyle() for line in figure.axes[0].lines].count("-") == 2
+    alone = replace(study, anova=None)
+    assert f", p {study.regressions['age'].p:.3g}" in repr(alone)
 
 
 def test_an_outlier_is_listed_with_its_landmark(folder, tab):
@@ -179,6 +261,7 @@ def test_2000_specimens_in_40_groups(study, visit, tmp_path):
         embedding=scores[:, :2],
         regressions={},
         variables={},
+        procrustes=None,
     )
     tab = visit(explorer_alone(large, tmp_path))
     looks = "all => all.map(x => x.getAttribute('fill') + x.getAttribute('d'))"

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial import procrustes
 
 import jaxshoot as js
 from tests.in_process import rows
@@ -69,3 +70,50 @@ def test_subjects_are_not_taken_for_groups():
     assert study.anova["rat"].df == 3 and "within subjects" in repr(study)
     with pytest.raises(js.InputError, match="Give one, with model"):
         js.analyze(SHAPES, data=labels, within="rat")
+
+
+def quickly(shapes, **options):
+    return js.analyze(shapes, metric="procrustes", **options)
+
+
+def test_superimposed_shapes_get_no_allometry():
+    raw = [js.shapes.ellipse(12, 1 + size**2, 2) for size in SIZES]
+    # As programs that scale by least squares leave them: the smaller, the farther from the mean.
+    shapes = np.array([procrustes(js.align(raw).reference, shape)[1] for shape in raw])
+    study = quickly(shapes, groups=SPECIES)
+    assert list(study.anova) == ["group"] and not study.regressions
+    assert "Size was not tested. The shapes were superimposed" in repr(study)
+    with pytest.warns(UserWarning, match="superimposed already"):
+        quickly(shapes, model="log(size)")
+    assert quickly(shapes, groups=SPECIES, data={"size": SIZES}).anova["log(size)"].p == 0.001
+
+
+def test_a_size_in_pixels_is_remarked_on():
+    with pytest.warns(UserWarning, match="may be in pixels"):
+        study = quickly(np.round(100 * SHAPES), groups=SPECIES)
+    assert "pixels" in study.notes[0]
+
+
+def test_an_alignment_brings_its_names_labels_and_sizes():
+    aligned = js.align(js.Landmarks(SHAPES, NAMES, labels={"species": SPECIES, "site": SITES}))
+    assert quickly(aligned).names == tuple(NAMES)
+    own, raw = quickly(aligned, groups="species"), quickly(SHAPES, groups=SPECIES)
+    assert_allclose(list(own.anova.values()), list(raw.anova.values()))
+
+
+def test_a_table_of_data_goes_by_the_names():
+    table = {"specimen": NAMES[::-1], "age": SIZES[::-1]}
+    study = quickly(js.Landmarks(SHAPES, NAMES), model="age", data=table)
+    assert_allclose(study.variables["age"], SIZES)
+
+
+@pytest.mark.parametrize("asked", [{"within": "rat"}, {"model": "group / rat"}])
+def test_no_specimen_is_classified_by_its_own_replicate(asked):
+    shapes = np.repeat(SHAPES[:8], 2, axis=0) + np.random.default_rng(1).normal(
+        0, 1e-3, (16, 12, 2)
+    )
+    data, groups = {"rat": np.repeat(list("abcdefgh"), 2)}, list("xxyy" * 4)
+    assert quickly(shapes, groups=groups).classification.accuracy == 1
+    study = js.analyze(shapes, groups=groups, data=data, **asked)
+    for found in (study.classification, study.procrustes_classification):
+        assert (found.nearest // 2 != np.arange(16) // 2).all() and found.accuracy < 0.8

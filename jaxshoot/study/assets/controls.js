@@ -1,8 +1,24 @@
 // What the user does, and which shape is shown: the one pointed at, else the one that was clicked,
 // else the slider's.
 
+// With more groups their hulls would hide the specimens, and more points would hide a surface.
+const OUTLINED_GROUPS = 8, POINTS_ON_SURFACE = 100;
+
 let pointed = null, pinned = null;
-const path = () => study.paths[byId("along").value];
+
+// What the slider can move along: a component, a regression, or the difference of two groups.
+const comparisons = () => study.colourings.filter(({ levels }) => levels?.length > 1)
+  .map((factor) => ({ name: `means by ${factor.name}`, factor }));
+const choices = () => [...study.paths, ...comparisons()];
+const path = () => choices()[byId("along").selectedIndex];
+
+function caption(title, ...sentences) {
+  if (isOn("surface")) sentences.push("The surface is reddest where it has moved most.");
+  byId("caption").replaceChildren(html("strong", {}, [title]), html("br"), sentences.join(" "));
+}
+
+const inGrey = (what) => (isOn("points") || (isOn("lines") && study.lines.length) ? `${what} is in grey.` : `${what} is the reference.`);
+const squareGrid = () => (isOn("grid") ? ["The grid is square on it."] : []);
 
 function showSpecimen(index) {
   const { name, levels, values } = colouring(), value = values[index];
@@ -10,30 +26,37 @@ function showSpecimen(index) {
   const parts = [];
   if (levels?.length !== 1) parts.push(`${name}: ${levels ? levels[value] ?? "unknown" : figure(value)}.`);
   if (outlier) parts.push(`An outlier, most of all in landmark ${outlier.name}.`);
-  parts.push("The mean is in grey.");
-  byId("caption").replaceChildren(html("strong", {}, [study.names[index]]), html("br"), parts.join(" "));
+  caption(study.names[index], ...parts, inGrey("The mean"));
   drawShape({ shape: study.shapes[index], fault: outlier?.landmark });
   markSpecimen(index);
 }
 
-function showSlider() {
-  if (!path()) {
-    byId("caption").replaceChildren("The mean.");
-    markSpecimen(null);
-    return drawShape({ shape: study.mean });
-  }
-  const { name, axis, about, frames, square } = path(), frame = frameAt(path(), byId("slider").value / 100);
-  const isBroken = frame.shape.every((value) => value === null);
-  const text = isBroken ? "The flow breaks down here, so there is no shape." : about;
-  byId("caption").replaceChildren(html("strong", {}, [`${name} = ${figure(frame.value)}`]), html("br"), text);
-  drawShape({ ...frame, reference: frames[square].shape });
+function showMeans(factor) {
+  const codes = ["group", "other-group"].map((id) => byId(id).selectedIndex);
+  const [shape, reference] = codes.map((code) => groupMean(factor, code));
+  const [one, other] = codes.map((code) => `${factor.levels[code]} (${membersOf(factor, code).length})`);
+  const times = (MAGNIFIED * byId("slider").value) / 100;
+  const about = "Each is the average of its aligned specimens, and allows for no other variable.";
+  caption(`${one} against ${other}, the difference × ${figure(times)}`, about, inGrey("The second"), ...squareGrid());
+  drawShape({ shape: mixed(reference, shape, times), reference, hasGrid: true });
+  markMeans(factor, codes);
+}
+
+function showPath({ name, axis, reference, frames, square }) {
+  const frame = frameAt(path(), byId("slider").value / 100), isBroken = frame.shape.every((value) => value === null);
+  const about = isBroken ? ["The flow breaks down here, so there is no shape."] : [inGrey(reference), ...squareGrid()];
+  caption(`${name} = ${figure(frame.value)}`, ...about);
+  drawShape({ ...frame, reference: frames[square].shape, hasGrid: true });
   markValue(axis, frame.value);
 }
 
 function show() {
   const index = pointed ?? pinned;
-  if (index === null) showSlider();
-  else showSpecimen(index);
+  if (index !== null) return showSpecimen(index);
+  if (path()) return path().factor ? showMeans(path().factor) : showPath(path());
+  caption("The mean");
+  markSpecimen(null);
+  drawShape({ shape: study.mean });
 }
 
 function pin(index) {
@@ -41,17 +64,67 @@ function pin(index) {
   show();
 }
 
-function offer(id, choices, first, onchange) {
-  const options = choices.map((choice, k) => html("option", { value: k }, [choice.label ?? choice.name]));
-  filled(byId(id), {}, options).selectedIndex = first;
-  byId(id).onchange = onchange;
+// What was chosen stays so, if it is still on offer.
+function offer(id, entries, first) {
+  const menu = byId(id), keys = entries.map((entry) => entry.key ?? entry.name), kept = keys.indexOf(menu.value);
+  menu.replaceChildren(...entries.map((entry, k) => html("option", { value: keys[k] }, [entry.label ?? entry.name])));
+  menu.selectedIndex = kept < 0 ? first : kept;
+}
+
+function recolour() {
+  byId("show-hulls").checked = colouring().levels?.length <= OUTLINED_GROUPS;
+  drawLegend();
+}
+
+// The two largest groups come first.
+function offerGroups(factor) {
+  byId("compared").hidden = !factor;
+  if (!factor) return;
+  const sizes = factor.levels.map((_, code) => membersOf(factor, code).length);
+  const largest = [...sizes.keys()].sort((a, b) => sizes[b] - sizes[a]);
+  const entries = factor.levels.map((name) => ({ name, key: JSON.stringify([factor.name, name]) }));
+  ["group", "other-group"].forEach((id, k) => offer(id, entries, largest[k]));
+}
+
+function rewind() {
+  const { factor, square, frames } = path() ?? {};
+  offerGroups(factor);
+  if (path()) byId("slider").value = factor ? 100 / MAGNIFIED : (100 * square) / (frames.length - 1);
+}
+
+// The plot follows: a regression is seen against its covariate, and groups in their own colours.
+function choosePath() {
+  const { factor, plot } = path(), [across, up] = [byId("x-axis"), byId("y-axis")];
+  if (plot) [across.value, up.value] = plot;
+  else if (scatter.x.isCovariate) [across.selectedIndex, up.selectedIndex] = [0, 1];
+  if (factor && factor !== colouring()) {
+    byId("colour").selectedIndex = study.colourings.indexOf(factor);
+    recolour();
+  }
+  rewind();
+  drawScatter();
+  pin(null);
+}
+
+function chooseMetric(index) {
+  study = { ...metrics[0], ...metrics[index] };
+  for (const section of document.querySelectorAll("[data-metric]")) section.hidden = section.dataset.metric !== study.metric;
+  offer("x-axis", study.axes, 0);
+  offer("y-axis", study.axes, 1);
+  offer("colour", study.colourings, study.opening);
+  offer("along", choices(), Math.max(0, choices().findIndex(({ factor }) => factor === colouring())));
+  byId("slider").disabled = byId("along").disabled = !choices().length;
+  recolour();
+  rewind();
+  drawScatter();
+  show();
 }
 
 function setUpScatter() {
   const redraw = () => (drawScatter(), show()), panel = byId("scatter");
-  offer("x-axis", study.axes, 0, redraw);
-  offer("y-axis", study.axes, 1, redraw);
-  offer("colour", study.colourings, 0, () => (drawLegend(), redraw()));
+  byId("x-axis").onchange = byId("y-axis").onchange = redraw;
+  byId("colour").onchange = () => (recolour(), redraw());
+  byId("show-hulls").onchange = byId("show-trends").onchange = drawGroups;
   const point = (index) => index !== pointed && ((pointed = index), show());
   panel.onpointermove = (event) => point(nearestSpecimen(event));
   panel.onpointerleave = () => point(null);
@@ -63,23 +136,20 @@ function setUpScatter() {
     pin(wanted && index >= 0 ? index : null);
   };
   byId("save-scatter").onclick = () => saveAsSvg(panel, "specimens.svg");
-  drawLegend();
-  drawScatter();
 }
 
 function setUpShape() {
-  const rewind = () => {
-    if (path()) byId("slider").value = (100 * path().square) / (path().frames.length - 1);
-    pin(null);
-  };
-  offer("along", study.paths, 0, rewind);
-  byId("slider").oninput = () => pin(null);
-  byId("slider").disabled = byId("along").disabled = !study.paths.length;
-  for (const id of ["show-grid", "show-lines", "show-numbers"]) byId(id).onchange = show;
-  byId("show-lines").parentNode.hidden = !study.lines.length;
-  byId("save-shape").onclick = () => saveAsSvg(byId("shape"), "shape.svg");
+  const { surface, lines, numbers } = study;
+  byId("along").onchange = choosePath;
+  byId("slider").oninput = byId("group").onchange = byId("other-group").onchange = () => pin(null);
+  for (const name of ["surface", "grid", "points", "lines", "numbers"]) byId(`show-${name}`).onchange = show;
+  byId("show-surface").checked = Boolean(surface);
+  byId("show-grid").checked = !surface;
+  byId("show-points").checked = !surface || numbers.length <= POINTS_ON_SURFACE;
+  byId("show-surface").parentNode.hidden = !surface;
+  byId("show-lines").parentNode.hidden = !lines.length;
+  byId("save-shape").onclick = saveShape;
   lookFrom(0);
-  rewind();
 }
 
 function setUpTurning() {
@@ -108,15 +178,19 @@ function setUpTurning() {
   });
 }
 
-function setUpOutliers() {
-  document.querySelectorAll("#outliers td:first-child").forEach((cell, k) => {
-    const button = html("button", {}, [cell.textContent]);
-    button.onclick = () => (pin(study.outliers[k].specimen), byId("explorer").scrollIntoView({ block: "nearest" }));
-    cell.replaceChildren(button);
-  });
+function setUpMetrics() {
+  document.querySelectorAll("#metrics input").forEach((button, k) => (button.onchange = () => chooseMetric(k)));
+  for (const { metric, outliers } of metrics) {
+    document.querySelectorAll(`[data-metric=${metric}] [id$=outliers] td:first-child`).forEach((cell, k) => {
+      const button = html("button", {}, [cell.textContent]);
+      button.onclick = () => (pin(outliers[k].specimen), byId("explorer").scrollIntoView({ block: "nearest" }));
+      cell.replaceChildren(button);
+    });
+  }
 }
 
 setUpScatter();
 setUpShape();
-setUpOutliers();
+setUpMetrics();
 if (study.dim === 3) setUpTurning();
+chooseMetric(0);

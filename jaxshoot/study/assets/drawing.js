@@ -1,11 +1,20 @@
 // What both panels share. A user's text enters the page only as text, never as markup.
 
-const study = JSON.parse(document.getElementById("study").textContent);
+const metrics = JSON.parse(document.getElementById("study").textContent);
+let study = metrics[0]; // in the metric that is shown
 const WIDTH = 600, HEIGHT = 460;
 const INK = "#222", GREY = "#8A8A8A", BLUE = "#0072B2", RED = "#D55E00";
 
 const byId = (id) => document.getElementById(id);
+const isOn = (name) => byId(`show-${name}`).checked;
+const pointOf = (flat, k) => flat.slice(study.dim * k, study.dim * (k + 1));
 const figure = (value) => (value === null ? "unknown" : String(Number(value.toPrecision(4))));
+
+function dot(a, b) {
+  let sum = 0;
+  for (let k = 0; k < a.length; k++) sum += a[k] * b[k];
+  return sum;
+}
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);

@@ -11,7 +11,7 @@ const MARKERS = {
 const REACH = 14; // how near the pointer must come to a point
 
 const scatter = { x: null, y: null, places: [], marks: [], chosenGroups: new Set() };
-const colouring = () => study.colourings[byId("colour").value];
+const colouring = () => study.colourings[byId("colour").selectedIndex];
 
 function ticks([low, high]) {
   const rough = (high - low) / 6, power = 10 ** Math.floor(Math.log10(rough));
@@ -22,7 +22,7 @@ function ticks([low, high]) {
 
 // Two axes that both measure distance between shapes get one scale.
 function scales() {
-  const axes = ["x-axis", "y-axis"].map((id) => study.axes[byId(id).value]);
+  const axes = ["x-axis", "y-axis"].map((id) => study.axes[byId(id).selectedIndex]);
   const ends = [[FRAME.left, FRAME.right], [FRAME.bottom, FRAME.top]];
   const ranges = axes.map((axis) => range(axis.values));
   const lengths = ends.map(([from, to]) => Math.abs(to - from));
@@ -72,14 +72,32 @@ function drawScatter() {
     transform: `translate(${places[k].map((v) => v.toFixed(1)).join(" ")}) scale(${size})`,
   }));
   Object.assign(scatter, { x, y, places, marks });
-  byId("scatter").replaceChildren(drawAxes(x, y), svg("g", {}, marks.filter(Boolean)), svg("g", { id: "pointer" }));
+  const layers = [svg("g", { id: "groups" }), svg("g", {}, marks.filter(Boolean)), svg("g", { id: "pointer" })];
+  byId("scatter").replaceChildren(drawAxes(x, y), ...layers);
   dimOthers();
+}
+
+const placesOf = (factor, code) => membersOf(factor, code).map((k) => scatter.places[k]).filter(Boolean);
+
+// Against a covariate each group gets its regression line, and otherwise its hull.
+function drawGroups() {
+  const { levels } = colouring(), { chosenGroups, x } = scatter, hasHulls = levels?.length > 1 && !x.isCovariate;
+  byId("show-hulls").parentNode.hidden = !hasHulls;
+  byId("show-trends").parentNode.hidden = !x.isCovariate;
+  const codes = chosenGroups.size ? [...chosenGroups] : [...(levels?.keys() ?? [])];
+  const groups = levels ? codes.map((code) => [placesOf(colouring(), code), groupStyle(code).fill]) : [[scatter.places.filter(Boolean), GREY]];
+  byId("groups").replaceChildren(...groups.flatMap(([places, colour]) => {
+    if (x.isCovariate && isOn("trends")) return [stroke([trend(places)], colour, 2, { class: "trend" })];
+    const style = { class: "hull", fill: colour, "fill-opacity": 0.1, "stroke-opacity": 0.6 };
+    return hasHulls && isOn("hulls") ? [stroke([hull(places)], colour, 1, style)] : [];
+  }));
 }
 
 const isChosen = (index) => !scatter.chosenGroups.size || scatter.chosenGroups.has(colouring().values[index]);
 
 function dimOthers() {
   scatter.marks.forEach((mark, k) => mark?.setAttribute("opacity", isChosen(k) ? 0.85 : 0.08));
+  drawGroups();
 }
 
 function drawLegend() {
@@ -126,6 +144,13 @@ function markSpecimen(index) {
       fill: INK, stroke: "#fff", "stroke-width": 4, "paint-order": "stroke", "stroke-linejoin": "round",
     }, [study.names[index]]),
   );
+}
+
+// The two groups whose means are compared.
+function markMeans(factor, codes) {
+  const means = codes.map((code) => placesOf(factor, code)).filter((places) => places.length).map(average);
+  const ring = ([cx, cy], k) => svg("circle", { cx, cy, r: 7, fill: "#fff", stroke: k ? GREY : BLUE, "stroke-width": 3 });
+  byId("pointer").replaceChildren(stroke([means], INK, 1.5), ...means.map(ring));
 }
 
 // Where the slider stands, if its axis is one of the two.
