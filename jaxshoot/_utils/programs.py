@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxshoot._utils import disk_cache, eviction
+from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.target import ACCELERATOR, CPU, TARGET
 from jaxshoot._utils.trees import will_be_traced
 
@@ -53,7 +54,7 @@ def program(function: Function, is_small: Callable[..., bool] = lambda *_: False
         leaves, structure = jax.tree.flatten(arguments)
         arrays = [leaf for leaf in leaves if isinstance(leaf, ARRAYS)]
         if will_be_traced(arrays):
-            return nested(*arguments)
+            return with_plain_types(nested, *arguments)
         layout = structure, tuple(... if isinstance(leaf, ARRAYS) else leaf for leaf in leaves)
         device = jax.config.jax_default_device  # type: ignore[attr-defined, unused-ignore]
         if isinstance(device, str | None):

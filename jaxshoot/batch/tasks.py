@@ -6,8 +6,8 @@ from functools import partial
 from typing import TypeVar
 
 from jaxshoot._utils.progress import progress_bar
+from jaxshoot._utils.threads import as_the_caller, cores
 from jaxshoot.batch.processes import default_devices
-from jaxshoot.batch.threads import as_the_caller, cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

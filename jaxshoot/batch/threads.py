@@ -1,10 +1,8 @@
 """The `map` schedule, for CPUs: each core takes one pair after another, and waits for no other."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import nullcontext
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -17,6 +15,7 @@ import numpy as np
 from jaxshoot._utils.annotations import Count
 from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot._utils.programs import program
+from jaxshoot._utils.threads import as_the_caller, cores
 from jaxshoot._utils.trees import map_arrays, on_host, take
 from jaxshoot.batch.job import Finished, Job, Stream
 from jaxshoot.core import compiled
@@ -59,26 +58,6 @@ def run(job: Job, indices: np.ndarray, devices: Sequence[Any], chunk_size: int |
                 yield finished
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def cores() -> int:
-    """Those that this process may use, which under a cluster's scheduler are not all."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def as_the_caller(task: Callable[[], Any], device: Any) -> Callable[[], Any]:
-    """JAX's `with` settings hold in one thread only, so they are passed on."""
-    x64 = jax.config.values["jax_enable_x64"]
-    is_usual = device == jax.local_devices()[0]
-
-    def in_thread() -> Any:
-        # Naming the usual device would only keep `match` and a batch from sharing programs.
-        with jax.enable_x64(x64), nullcontext() if is_usual else jax.default_device(device):
-            return task()
-
-    return in_thread
 
 
 def _start(job: Job, indices: np.ndarray, width: int) -> tuple[Finished, list[Task]]:

@@ -15,6 +15,7 @@ from jax import Array
 
 from jaxshoot._utils import linalg
 from jaxshoot._utils.annotations import Flag
+from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.parameters import Tree
 from jaxshoot._utils.trees import constant, is_traced
 from jaxshoot.core.compiled import SolverOutput
@@ -41,7 +42,7 @@ def _for_each(field: Callable[..., Array], sought: MatchDefinition, found: Solve
     """A match that has come out of `vmap` has batch axes on every leaf."""
     for _ in found.hamiltonian.shape:
         field = eqx.filter_vmap(field)
-    return field(sought, constant(found))
+    return with_plain_types(field, sought, constant(found))
 
 
 @eqx.filter_jit

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxshoot._utils.annotations import Momenta, Number, PointsLike, Positions, ShapeLike, TimesLike
+from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.parameters import Scalar
 from jaxshoot._utils.trees import is_traced, take, without_compiling
 from jaxshoot.core.dynamics.start import GeodesicStart, hamiltonian_of
@@ -378,7 +379,7 @@ def for_each(
 ) -> Array:
     """`function(start, extra)` for one geodesic, or for each of a batch."""
     if not np.ndim(start.accuracy):
-        return function(start, extra)
+        return with_plain_types(function, start, extra)
     mapped = eqx.filter_vmap(lambda *one: for_each(function, *one))
     if is_traced(start):
         return mapped(start, extra)

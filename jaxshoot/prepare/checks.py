@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxshoot._utils.parameters import require_positive, with_dtype
 from jaxshoot._utils.registry import name_of
+from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.trees import is_traced
 from jaxshoot._utils.wording import listed
 from jaxshoot.core.kernels.base import Kernel
@@ -64,7 +65,7 @@ def as_pair(source: Any, target: Any) -> Pair:
     require_same_shape(source, target)
     dtype = working_dtype(source, target)
     if is_traced(source, target):
-        return prepare(source.astype(dtype), target.astype(dtype), dtype)
+        return with_plain_types(prepare, source.astype(dtype), target.astype(dtype), dtype)
     # An overflow here is reported just below, in better words.
     with np.errstate(over="ignore", invalid="ignore"):
         pair = prepare(source.astype(np.float64), target.astype(np.float64), dtype)

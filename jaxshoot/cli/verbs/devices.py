@@ -26,7 +26,7 @@ def devices(as_json: bool, **joining: Any) -> None:
     import jax
 
     from jaxshoot.batch.schedule import as_schedule
-    from jaxshoot.batch.threads import cores
+    from jaxshoot._utils.threads import cores
 
     try:
         schedule = as_schedule()

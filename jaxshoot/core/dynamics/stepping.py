@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxshoot._utils.meshes import traced_apart
 from jaxshoot._utils.registry import loading
 from jaxshoot._utils.trees import select
 
@@ -168,12 +169,14 @@ def integrate(
     none = jnp.int32(0)
     t = zero if method.steps else jnp.where(control.first_step == AT_REST, 1, zero)
     first = Stepper(t, control.first_step, start, solver_state, none, none, blank)
+    advance = traced_apart(step, first)
     if not reverse_mode:
-        end = lax.while_loop(running, step, first)
+        end = lax.while_loop(running, advance, first)
     elif method.steps and method.steps <= MOST_STORED_STEPS:
-        end = lax.scan(jax.checkpoint(lambda now, _: (step(now), None)), first, length=limit)[0]
+        stored = jax.checkpoint(lambda now, _: (advance(now), None))
+        end = lax.scan(stored, first, length=limit)[0]
     else:
-        end = _bounded_while_loop(running, step, first, limit)
+        end = _bounded_while_loop(running, advance, first, limit)
     reached = end.accepted == method.steps if method.steps else end.t >= 1
     steps = end.accepted
     if control.budget is not None:

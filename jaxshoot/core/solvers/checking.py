@@ -14,7 +14,7 @@ from jaxshoot.core.solvers.base import SolverSettings
 from jaxshoot.core.solvers.best import BestIterate
 from jaxshoot.core.solvers.problem import Problem, Shot
 from jaxshoot.core.solvers.rounding import magnified_rounding
-from jaxshoot.status import RUNNING, Status
+from jaxshoot.status import RUNNING, Route, Status
 
 # A match that fails within this factor of the finest tol is put down to rounding.
 ROUNDING_MARGIN = 16
@@ -89,7 +89,9 @@ def finish(problem: Problem, settings: SolverSettings, last: LoopState) -> BestI
     best, finest = last.best, finest_tol(problem.extent)
     stuck = (best.status == Status.STALLED.value) | (best.status == Status.MAX_ITERATIONS.value)
     rounding = stuck & (best.residual < ROUNDING_MARGIN * finest)
+    # A descent fits its model to the scatter, and so may not notice it.
     has_scattered = last.accuracy.needed < last.accuracy.usual
+    has_scattered |= best.route == Route.DESCENT.value
     magnified = magnified_rounding(problem, best) * jnp.where(has_scattered, SCATTER, 1.0)
     certain_to = jnp.maximum(finest, magnified)
     rounding |= best.converged & ((settings.tol < certain_to) | problem.rounded_together)
