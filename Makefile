@@ -7,13 +7,14 @@ PEERS ?= .venv-peers
 CUDA ?= .venv-cuda
 OLDEST ?= .venv-oldest
 RELEASE ?= 02c07dd
-STUDIES ?= robustness honesty close_pairs solvers claims paper gradient_cost batch hands studies \
+STUDIES ?= robustness honesty close_pairs solvers claims paper gradient_cost batch "batch million" \
+  hands studies \
   significance leave_one_out warp_memory images "files growth" "files refusals" \
   "multipole speed" "multipole turns" "multipole accuracy" "multipole_match solves" \
   "multipole_match agreement" "multipole_match curve 20000 100000"
 
 .PHONY: demo notebooks docs test test-oldest browser check-notebooks refresh-notebooks lint
-.PHONY: bench bench-speed bench-registration bench-release bench-device bench-gpu-program
+.PHONY: bench bench-speed bench-registration bench-release bench-device bench-gpu-program earlier-package
 
 demo: $(VENV)/.package
 	$(BIN)/jaxshoot demo
@@ -51,7 +52,7 @@ lint: $(VENV)/.installed
 	$(BIN)/lint-imports --no-cache
 
 # Every figure of the docs, in some hours. It needs JAXSHOOT_DATA, and an idle machine.
-bench: bench-release bench-speed bench-registration
+bench: bench-release bench-speed bench-registration bench-gpu-program
 	for study in $(STUDIES); do $(BIN)/python -m bench.$$study || exit; done
 
 bench-speed: $(VENV)/.installed $(PEERS)/.installed
@@ -61,14 +62,17 @@ bench-registration: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python -m bench.registration $(PEERS)/bin/python
 
 # Against an earlier commit, taking turns.
-bench-release: $(VENV)/.installed $(OLDEST)/.installed
-	rm -rf build/release && mkdir -p build/release
-	git archive $(RELEASE) jaxshoot | tar -x -C build/release
+bench-release: $(VENV)/.installed $(OLDEST)/.installed earlier-package
 	$(BIN)/python -m bench.turns build/release
 	$(OLDEST)/bin/python -m bench.turns build/release heart ellipse dolphins wings skulls
 	$(BIN)/python -m bench.release build/release
 	$(BIN)/python -m bench.trilobites build/release
 	$(BIN)/python -m bench.studies --against build/release
+	$(BIN)/python -m bench.host_work build/release
+
+earlier-package:
+	rm -rf build/release && mkdir -p build/release
+	git archive $(RELEASE) jaxshoot | tar -x -C build/release
 
 # With a GPU: make bench-device EXTRA=cuda13
 bench-device: $(VENV)/.installed
@@ -76,8 +80,12 @@ bench-device: $(VENV)/.installed
 	$(BIN)/python -m bench.device
 
 # It needs no GPU, but 6 GB for CUDA's compiler and libraries.
-bench-gpu-program: $(CUDA)/.installed
+bench-gpu-program: export JAX_PLATFORMS = cpu
+bench-gpu-program: export JAX_SKIP_CUDA_CONSTRAINTS_CHECK = 1
+bench-gpu-program: $(CUDA)/.installed earlier-package
 	$(CUDA)/bin/python -m bench.gpu_program
+	$(CUDA)/bin/python -m bench.launches
+	PYTHONPATH=build/release:. $(CUDA)/bin/python -P -m bench.launches
 
 $(CUDA)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(CUDA)

@@ -93,24 +93,37 @@ def one_size(count: int) -> None:
     batch(np.concatenate([pairs[:, :5000], hard_pairs(1)], axis=1), "auto")
     start, matches = time.perf_counter(), batch(pairs, "auto")
     elapsed = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1, 1024)[sys.platform == "linux"]
+    peak = peak_bytes()
     leaves = [leaf for leaf in jax.tree.leaves(matches) if isinstance(leaf, np.ndarray)]
     held = pairs.nbytes + sum(leaf.nbytes for leaf in leaves if leaf.strides[0])
     print(f"| {count} | {elapsed:.1f} | {peak / 1e6:.0f} | {held / 1e6:.0f} |", flush=True)
 
 
+def million(_: int) -> None:
+    """Run it in a process of its own, for the peak of memory."""
+    shapes = blobs(1415, 0)
+    start, matrix = time.perf_counter(), js.distance_matrix(shapes, progress=False)
+    elapsed, pairs = time.perf_counter() - start, len(shapes) * (len(shapes) - 1) // 2
+    print(f"{matrix}\n{pairs:,} pairs in {elapsed:.0f} s, and {peak_bytes() / 1e9:.2f} GB")
+
+
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1, 1024)[sys.platform == "linux"]
+
+
+APART = {"one-size": one_size, "million": million}
 STUDIES = {"throughput": throughput, "stragglers": stragglers, "growth": growth}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", nargs="?", choices=[*STUDIES, "one-size"], help="by default all")
+    parser.add_argument("study", nargs="?", choices=[*STUDIES, *APART], help="by default all")
     parser.add_argument("--pairs", type=int, default=10_000)
     parser.add_argument("--float32", action="store_true")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", not arguments.float32)
     warnings.simplefilter("ignore", js.ConvergenceWarning)
-    if arguments.study == "one-size":
-        one_size(arguments.pairs)
+    if arguments.study in APART:
+        APART[arguments.study](arguments.pairs)
     else:
         # Growth comes first: its processes need the GPU's memory, which this one would reserve.
         for name in [arguments.study] if arguments.study else reversed(STUDIES):

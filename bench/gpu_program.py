@@ -4,20 +4,17 @@
 --field it compiles the vector field alone.
 """
 
-import os
 import re
 import sys
 from functools import partial
-
-os.environ |= {"JAX_PLATFORMS": "cpu", "JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1"}
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax.experimental import topologies
+from jax.sharding import Mesh, Sharding
 
 import jaxshoot as js
-from jaxshoot.core.dynamics.particle_system import ParticleSystem
 
 # The figures of an H100 SXM with 80 GB, under the names that XLA has for them.
 H100 = {
@@ -56,13 +53,22 @@ def h100() -> jax.Device:
     ).devices[0]
 
 
-def report(name: str, function, *arguments) -> int:
-    """Gives the bytes that it needs in all."""
-    on_gpu = jax.sharding.SingleDeviceSharding(h100())
+def compiled_for_h100(function, *arguments):
+    """A mesh or a sharding among the arguments is replaced by that of the H100."""
+    device = h100()
+    on_gpu, mesh = jax.sharding.SingleDeviceSharding(device), Mesh(np.array([device]), ("pairs",))
+    arguments = [
+        mesh if isinstance(x, Mesh) else on_gpu if isinstance(x, Sharding) else x for x in arguments
+    ]
     is_array = lambda x: eqx.is_array(x) or isinstance(x, jax.ShapeDtypeStruct)  # noqa: E731
     arrays, rest = eqx.partition(arguments, is_array)
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=on_gpu), arrays)
-    compiled = jax.jit(lambda x: function(*eqx.combine(x, rest))).lower(shapes).compile()
+    return jax.jit(lambda x: function(*eqx.combine(x, rest))).lower(shapes).compile()
+
+
+def report(name: str, function, *arguments) -> int:
+    """Gives the bytes that it needs in all."""
+    compiled = compiled_for_h100(function, *arguments)
     text, memory = compiled.as_text(), compiled.memory_analysis()
     fused = set(re.findall(r" fusion\(.*?calls=(%[\w.-]+)", text))
     bodies = re.findall(r"^(?:ENTRY )?(%[\w.-]+) \(.*?\n(.*?)^}", text, re.DOTALL | re.MULTILINE)
@@ -74,22 +80,25 @@ def report(name: str, function, *arguments) -> int:
 
 
 def vector_field() -> None:
+    from jaxshoot.core.dynamics.particle_system import ParticleSystem
+
     field = jax.vmap(ParticleSystem(js.Conical(np.float32(1))).vector_field)
     phase = np.zeros((PAIRS, COUNT, 2), np.float32)
     report(f"The vector field of {PAIRS} pairs of {COUNT} landmarks", field, phase, phase)
 
 
 def rounds_of(name: str, pairs: int, count: int) -> None:
-    from jaxshoot.batch import memory, rounds
+    from jaxshoot.batch import memory, rounds, supply
     from jaxshoot.batch.matches import pairwise_job
     from jaxshoot.prepare.stacks import as_stack
 
     shapes = (np.float32(js.shapes.circle(count)), np.float32(js.shapes.heart(count)))
-    job = pairwise_job(*(as_stack("shapes", shape) for shape in shapes), solver=js.Anderson())
-    mesh = jax.sharding.Mesh(np.array([h100()]), ("pairs",))
-    given, budget = job.inputs(np.arange(1), pairs), np.zeros(pairs, np.int32)
-    state = eqx.filter_eval_shape(rounds.begin, given, job.options.history_length, mesh)
-    used = report(name, rounds.one_round, given, state, budget, mesh)
+    job = pairwise_job(*(as_stack("shapes", shape) for shape in shapes))
+    mesh = Mesh(np.array(jax.devices()[:1]), ("pairs",))
+    common = supply.common_part(job, mesh)
+    ends = supply.chunk_of(job, common, np.zeros(pairs, int), mesh)
+    begun = eqx.filter_eval_shape(rounds.begin, ends, common, job.options.history_length, mesh)
+    used = report(name, rounds.one_round, *begun, common.options, np.int32([0, 8]), mesh)
     bound = pairs * memory.bytes_per_pair(job)[0]
     print(f"  {used / 1e6:.0f} MB in all, where chunks are sized for {bound / 1e6:.0f} MB")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,15 @@ RUNNING = -1
 NAMED_FAILURES = 5
 
 
-class Status(IntEnum):
+class _Code(IntEnum):
+    """It can be looked up by an integer of any kind, such as an element of a JAX array."""
+
+    @classmethod
+    def _missing_(cls, value: Any) -> Any:
+        return None if isinstance(value, int) else next((x for x in cls if x.value == value), None)
+
+
+class Status(_Code):
     """How a match ended. The numbers never change, so they are safe to store.
 
     Examples:
@@ -75,7 +84,7 @@ def failures(
     return "\n".join(lines)
 
 
-class Route(IntEnum):
+class Route(_Code):
     """Which search found the momenta. Only the default solver has more than the first.
 
     Examples:

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import jaxshoot as js
-from jaxshoot.batch import rounds
+from jaxshoot._utils.trees import on_host
+from jaxshoot.batch import rounds, supply
 from jaxshoot.batch.matches import pairwise_job
 from jaxshoot.prepare.stacks import as_stack
 from tests.pairs import random_pair
@@ -47,13 +48,16 @@ def test_the_steps_of_a_batch(dtype):
     job = pairwise_job(*(as_stack("shapes", shape) for shape in dtype(random_pair(0))))
     mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("pairs",))
 
-    def steps(work, budget):
-        progress = rounds.begin(work, job.options.history_length, mesh)
-        first = rounds.one_round(work, progress, budget, mesh)[2]
-        # The rescue is slow to trace, and the test of a match has it in both precisions.
-        return rounds.conclude(work, first, mesh) if dtype is np.float32 else first
+    common = supply.common_part(job, mesh)
 
-    assert_lowers(steps, job.inputs(np.arange(1), width=4), np.full(4, 8, np.int32))
+    def steps(ends, common, limits):
+        pairs, state = rounds.begin(ends, common, job.options.history_length, mesh)
+        first = rounds.one_round(pairs, state, common.options, limits, mesh)[0]
+        # The rescue is slow to trace, and the test of a match has it in both precisions.
+        return rounds.conclude(pairs, first, common.options, mesh) if dtype is np.float32 else first
+
+    ends = supply.chunk_of(job, common, np.zeros(4, int), mesh)
+    assert_lowers(steps, *on_host((ends, common)), np.int32([0, 8]))
 
 
 def test_a_host_callback_would_be_found(dtype):

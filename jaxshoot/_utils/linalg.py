@@ -64,17 +64,6 @@ def solve(matrix: Array, b: Array) -> Array:
     )
 
 
-def each_matrix(function: Callable[..., Any], *stacks: Array) -> Any:
-    """`vmap`, for a function that factors a matrix. A CPU takes one at a time, in its cache."""
-
-    def mapped() -> Any:
-        if TARGET.value == ACCELERATOR:
-            return jax.vmap(function)(*stacks)
-        return lax.map(lambda one: function(*one), stacks)
-
-    return for_target(mapped)
-
-
 def _unbatched(function: Callable[..., Any], *arguments: Any) -> Any:
     """On a CPU, have `vmap` take one matrix at a time.
 

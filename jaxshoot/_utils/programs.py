@@ -10,7 +10,8 @@ import numpy as np
 
 from jaxshoot._utils import disk_cache, eviction
 from jaxshoot._utils.meshes import with_plain_types
-from jaxshoot._utils.target import ACCELERATOR, CPU, TARGET
+from jaxshoot._utils.placement import device_for
+from jaxshoot._utils.target import CPU, TARGET, target_of
 from jaxshoot._utils.trees import will_be_traced
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -56,11 +57,8 @@ def program(function: Function, is_small: Callable[..., bool] = lambda *_: False
         if will_be_traced(arrays):
             return with_plain_types(nested, *arguments)
         layout = structure, tuple(... if isinstance(leaf, ARRAYS) else leaf for leaf in leaves)
-        device = jax.config.jax_default_device  # type: ignore[attr-defined, unused-ignore]
-        if isinstance(device, str | None):
-            device = jax.local_devices(backend=device)[0]
-        target = CPU if device.platform == "cpu" else ACCELERATOR
-        about = function, layout, target, is_small(*arguments)
+        device = device_for(arrays)
+        about = function, layout, target_of(device), is_small(*arguments)
         # A shot that breaks down is NaN, and is no fault.
         with jax.debug_nans(False):
             try:

@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 from jax.ad_checkpoint import checkpoint_name
 
+from jaxshoot._utils.placement import home_of, placed
+
 
 def is_traced(*trees: Any) -> bool:
     """Whether any value is inside `jit`, `vmap` or `grad`, where it cannot be looked at."""
@@ -58,5 +60,5 @@ def on_host(tree: Any) -> Any:
 def without_compiling(function: Callable[[Any], Any], array: Any) -> Any:
     """For plain arithmetic on a result. Outside `jit`, JAX would compile each operation."""
     if isinstance(array, Array) and not is_traced(array):
-        return jax.device_put(function(np.asarray(array)))
+        return placed(function(np.asarray(array)), home_of(array))
     return function(array)

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxshoot._utils.registry import name_of
 from jaxshoot._utils.trees import is_traced, map_arrays, take
-from jaxshoot.core.compiled import SolverInput
-from jaxshoot.core.pair import prepare
+from jaxshoot.core.compiled import SolverInput, SolverOutput
+from jaxshoot.core.pair import Pair, prepare
 from jaxshoot.errors import InputError, warn
 from jaxshoot.io.store import identity
 from jaxshoot.matching.options import MatchOptions, as_options, chosen_kernel
@@ -17,11 +17,20 @@ from jaxshoot.prepare.stacks import Sizes, Stack, require_comparable, sizes
 from jaxshoot.status import AS_ASKED, failures
 
 
+class Outcome(NamedTuple):
+    """Of some pairs, on a leading axis."""
+
+    pair: Pair
+    found: SolverOutput
+
+
 class Finished(NamedTuple):
     indices: np.ndarray
-    outputs: Any  # a `SolverOutput`, or the part of it that the caller keeps
+    outputs: Any  # the part of their `Outcome` that the caller keeps
 
 
+# It picks that part. Nothing else leaves the devices.
+Keep = Callable[[Outcome], Any]
 Stream = Iterator[Finished]
 
 

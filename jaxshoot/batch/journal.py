@@ -10,12 +10,12 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from jaxshoot._utils.trees import on_host
 from jaxshoot._utils.wording import listed
 from jaxshoot.batch import chunks
 from jaxshoot.batch.chunks import RunFolder, Table
-from jaxshoot.batch.job import Finished, Job, joined
+from jaxshoot.batch.job import Job, Outcome, joined
 from jaxshoot.batch.schedule import Schedule
-from jaxshoot.core.compiled import SolverOutput
 from jaxshoot.errors import InputError, warn
 from jaxshoot.matching.saving import COUNTS, fields_of
 from jaxshoot.status import RUNNING
@@ -87,8 +87,8 @@ def _complete(run: RunFolder | None, job: Job, schedule: Schedule, table: Table)
         unsaved.clear()
 
     try:
-        for finished in schedule.run(job, missing, partial(_kept, list(table))):
-            unsaved.append(_rows(job, finished))
+        for finished in schedule.run(job, missing, partial(_kept, job, list(table))):
+            unsaved.append(finished.outputs | {"index": finished.indices})
             _enter(table, unsaved[-1])
             now = time.monotonic()
             is_due = now - last_saved >= np.clip(AT_RISK * (now - start), *SAVE_EVERY)
@@ -105,13 +105,9 @@ def _complete(run: RunFolder | None, job: Job, schedule: Schedule, table: Table)
         raise
 
 
-def _kept(names: list[str], outputs: SolverOutput) -> Table:
-    return {name: values for name, values in fields_of(outputs).items() if name in names}
-
-
-def _rows(job: Job, finished: Finished) -> Table:
-    tol = np.asarray(job.inputs(finished.indices).settings.tol)
-    return finished.outputs | {"index": finished.indices, "tol": tol}
+def _kept(job: Job, names: list[str], outcome: Outcome) -> Table:
+    fields = fields_of(outcome.found) | {"tol": job.options.tol_for(on_host(outcome.pair.radius))}
+    return {name: fields[name] for name in names}
 
 
 def _enter(table: Table, rows: Table) -> None:

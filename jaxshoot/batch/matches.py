@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from jaxshoot._utils.annotations import ShapesLike
+from jaxshoot._utils.placement import home_of, placed
 from jaxshoot._utils.room import require_room
-from jaxshoot._utils.trees import map_arrays
+from jaxshoot._utils.trees import map_arrays, on_host
 from jaxshoot.batch import journal, manifest, tables
 from jaxshoot.batch.chunks import RunFolder, Table
-from jaxshoot.batch.job import Job, Stream, as_job
+from jaxshoot.batch.job import Job, Outcome, as_job
 from jaxshoot.batch.processes import jointly
-from jaxshoot.batch.schedule import ScheduleName, as_schedule
+from jaxshoot.batch.schedule import Schedule, ScheduleName, as_schedule
 from jaxshoot.batch.shapes import made_ready
+from jaxshoot.core.compiled import SolverInput
 from jaxshoot.errors import InputError
 from jaxshoot.matching.result import Match
 from jaxshoot.matching.saving import restored
@@ -88,12 +90,11 @@ def match_batch(
     _require_room(job, keeps_history=out is None)
     if out is not None:
         run = manifest.open_run(Path(out), job, given, plan.team, verb="batch", aligning=aligning)
-    chunks = np.split(np.arange(job.size), range(PREPARED_AT_ONCE, job.size, PREPARED_AT_ONCE))
-    pair = _collected(job.size, ((chunk, job.inputs(chunk).definition.pair) for chunk in chunks))
-    task = job.options.applied_to(pair, np.broadcast_to(job.guesses, pair.source.shape))
     if out is None:
-        found = _collected(job.size, plan.run(job, keep=job.options.trimmed))
+        pair, found = _outcomes(job, plan)
+        task = job.options.applied_to(pair, np.broadcast_to(job.guesses, pair.source.shape))
     else:
+        task = _inputs(job)
         table = journal.finish(run, job, plan, with_momenta=True)
         if run:
             _write(run, job, table, bool(aligning))
@@ -109,6 +110,9 @@ def match_batch(
     if alignment is not None:
         alignment = replace(alignment[job.rows], reference=second.points[job.columns])
     spaces = anatomy.spaces_of(given[0].files, given[1].files, bool(aligning))
+    if home := home_of(sources, targets):
+        # The status tells the device on which every result is given.
+        found = found._replace(best=found.best._replace(status=placed(found.best.status, home)))
     return Match(task, found, alignment, *spaces, _has_one_kernel=True)
 
 
@@ -135,6 +139,37 @@ def pairwise_job(
     return as_job(sources, targets, rows, columns, guesses, **options)
 
 
+def _outcomes(job: Job, plan: Schedule) -> Outcome:
+    """Nearly all of a history is padding. With columns contiguous, that is never even touched."""
+    history = np.zeros((job.size, job.options.max_iterations + 1), job.dtype, order="F")
+
+    def keep(outcome: Outcome) -> tuple[Outcome, np.ndarray]:
+        outcome = on_host(outcome)
+        best = outcome.found.best
+        # Processes exchange arrays of one shape.
+        length = history.shape[1] if plan.team.is_several else best.iterations.max(initial=0) + 1
+        return _with_history(outcome, None), best.history[:, : min(length, history.shape[1])]
+
+    whole = None
+    for indices, (part, residuals) in plan.run(job, keep=keep):
+        whole = _entered(whole, job.size, indices, part)
+        history[indices, : residuals.shape[1]] = residuals
+    return _with_history(whole, history)
+
+
+def _with_history(outcome: Any, history: Any) -> Outcome:
+    pair, found = outcome
+    return Outcome(pair, found._replace(best=found.best._replace(history=history)))
+
+
+def _inputs(job: Job) -> SolverInput:
+    """Of every pair. A folder does not keep them."""
+    pair: Any = None
+    for chunk in np.split(np.arange(job.size), range(PREPARED_AT_ONCE, job.size, PREPARED_AT_ONCE)):
+        pair = _entered(pair, job.size, chunk, job.inputs(chunk).definition.pair)
+    return job.options.applied_to(pair, np.broadcast_to(job.guesses, pair.source.shape))
+
+
 def _require_room(job: Job, keeps_history: bool) -> None:
     """Each match holds both its shapes, its momenta, and a residual for each iteration."""
     numbers = 3 * job.sources.points[0].size + keeps_history * job.options.max_iterations
@@ -152,11 +187,9 @@ def _write(run: RunFolder, job: Job, table: Table, is_aligned: bool) -> None:
     tables.write(run, job, table, writers, (job.sources.names, job.targets.names))
 
 
-def _collected(count: int, stream: Stream | Any) -> Any:
-    """Stacks that come with their indices, in one stack, which is allocated once."""
-    whole = None
-    for indices, part in stream:
-        if whole is None:
-            whole = map_arrays(lambda x: np.empty((count, *x.shape[1:]), x.dtype), part)
-        map_arrays(lambda into, x, at=indices: into.__setitem__(at, x), whole, part)
+def _entered(whole: Any, count: int, indices: np.ndarray, part: Any) -> Any:
+    """A stack of `count` rows, which is allocated once, with `part` written at those indices."""
+    if whole is None:
+        whole = map_arrays(lambda x: np.empty((count, *x.shape[1:]), x.dtype), part)
+    map_arrays(lambda into, x: into.__setitem__(indices, x), whole, part)
     return whole

@@ -5,121 +5,156 @@ So a round ends after a few shots, and cuts off any shot that needs too many ste
 are unfinished wait, with their whole state, until there are enough of their kind to fill a chunk.
 """
 
+from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxshoot._utils.annotations import Count
 from jaxshoot._utils.programs import program
-from jaxshoot._utils.trees import map_arrays, on_host, take
-from jaxshoot.batch import memory
-from jaxshoot.batch.job import Finished, Job, Stream, joined
-from jaxshoot.batch.queues import ResultQueue, StateQueue
+from jaxshoot._utils.trees import on_host, take
+from jaxshoot.batch import memory, supply
+from jaxshoot.batch.job import Finished, Job, Keep, Outcome, Stream
+from jaxshoot.batch.queues import Queue
 from jaxshoot.core import compiled
-from jaxshoot.core.compiled import SolverInput, SolverOutput
+from jaxshoot.core.compiled import SolverOutput
+from jaxshoot.core.pair import Pair
 from jaxshoot.core.solvers.checking import LoopState
+from jaxshoot.matching.options import MatchOptions
 from jaxshoot.status import RUNNING, Status
 
+# The shots in a round. After a path most pairs need only one, so their first round has no more.
 SHOTS_PER_ROUND = 8
 # The time steps that a shot may take. A pair that is cut off moves on to the next of these.
 STEP_BUDGETS = (8, 32, 128, np.iinfo(np.int32).max)
+# Where a pair goes after a round: to the queue of a budget, to one of the rescue, or to the caller.
+# Confirming a match that is only questioned is quick, so it does not wait for one that failed.
+QUESTIONED, FAILED, DONE = range(len(STEP_BUDGETS), len(STEP_BUDGETS) + 3)
 
-Queue = ResultQueue | StateQueue
+
+class Underway(NamedTuple):
+    """A chunk that the devices have been given. To read any of its arrays is to wait for them."""
+
+    indices: np.ndarray
+    pairs: Pair
+    found: SolverOutput
+    state: LoopState | None = None  # None after the rescue, when all are done
+    destinations: Any = None
 
 
-def run(job: Job, indices: np.ndarray, devices: Sequence[Any], chunk_size: int | None) -> Stream:
+def run(
+    job: Job, indices: np.ndarray, keep: Keep, devices: Sequence[Any], chunk_size: int | None
+) -> Stream:
     mesh = Mesh(np.array(devices), ("pairs",))
+    sharding = NamedSharding(mesh, PartitionSpec("pairs"))
     width, rescue_width = memory.widths(job, devices, chunk_size)
-    paused = [StateQueue(width, _sharding(mesh)) for _ in STEP_BUDGETS]
-    # Confirming a match that is only questioned is quick, so it does not wait for one that failed.
-    questioned, failed = ResultQueue(rescue_width), ResultQueue(rescue_width)
-    queues: list[Queue] = [*paused, questioned, failed]
+    common = supply.common_part(job, mesh)
+    queues = [Queue(width, width, sharding) for _ in STEP_BUDGETS]
+    queues += [Queue(rescue_width, width, sharding) for _ in (QUESTIONED, FAILED)]
+    first_shots = 1 if job.options.solver._has_path(job.shape[0]) else SHOTS_PER_ROUND
 
-    while len(indices) or any(queue.count for queue in queues):
-        queue = _next_queue(queues, more_to_come=len(indices) > 0)
-        if isinstance(queue, ResultQueue):
-            yield _concluded(job, queue.pop(), rescue_width, mesh)
-            continue
-        if queue is None:
-            level, chunk, indices = 0, indices[:width], indices[width:]
-            given = _placed(job.inputs(chunk, width), mesh)
-            state = begin(given, job.options.history_length, mesh)
-        else:
-            level, (chunk, state) = paused.index(queue), queue.pop()
-            given = _placed(job.inputs(chunk, width), mesh)
+    def searched(chunk: np.ndarray, pairs: Pair, state: Any, level: int, shots: int) -> Underway:
+        limits: Any = np.array([level, shots], np.int32)
+        return Underway(chunk, pairs, *one_round(pairs, state, common.options, limits, mesh))
 
-        budget = _placed(np.full(width, STEP_BUDGETS[level], np.int32), mesh)
-        state, *results = one_round(given, state, budget, mesh)
-        cut_off, outputs = take(on_host(results), slice(len(chunk)))
-        status, is_open = outputs.best.status, compiled.needs_concluding(outputs)
-        running = status == RUNNING
-        later = cut_off & (level + 1 < len(paused))
-        paused[level].add(chunk, state, running & ~later)
-        paused[min(level + 1, len(paused) - 1)].add(chunk, state, running & later)
-        finished = Finished(chunk, outputs)
-        questioned.add(finished, is_open & (status == Status.CONVERGED))
-        failed.add(finished, is_open & ~running & (status != Status.CONVERGED))
-        yield take(finished, ~running & ~is_open)
+    def started(chunk: np.ndarray) -> Underway:
+        # Every chunk has one width, so that none compiles again.
+        ends = supply.chunk_of(job, common, np.resize(chunk, width), mesh)
+        pairs, state = begin(ends, common, job.options.history_length, mesh)
+        return searched(chunk, pairs, state, 0, first_shots)
 
+    def resumed(place: int) -> Underway:
+        chunk, (pairs, so_far) = queues[place].pop()
+        if place < QUESTIONED:
+            return searched(chunk, pairs, so_far, place, SHOTS_PER_ROUND)
+        return Underway(chunk, pairs, conclude(pairs, so_far, common.options, mesh))
 
-def _next_queue(queues: list[Queue], more_to_come: bool) -> Queue | None:
-    """A full queue. Failing that, new pairs, and at the very end whatever is left."""
-    full = [queue for queue in queues if queue.count >= queue.width]
-    if full or more_to_come:
-        return full[-1] if full else None
-    return next(queue for queue in queues if queue.count)
+    underway: deque[Underway] = deque()
+    while len(indices) or underway or any(queue.count for queue in queues):
+        for place, queue in enumerate(queues):
+            while queue.count >= queue.width:
+                underway.append(resumed(place))
+        # The devices have the next chunk to work on, while the host sorts out the last.
+        while len(indices) and len(underway) < 2:
+            chunk, indices = indices[:width], indices[width:]
+            underway.append(started(chunk))
+        if not underway:
+            underway.append(resumed(next(k for k, queue in enumerate(queues) if queue.count)))
+        yield _sorted_out(underway.popleft(), queues, keep)
 
 
-def _concluded(job: Job, first: Finished, width: int, mesh: Mesh) -> Finished:
-    given = job.inputs(first.indices, width)
-    # Every chunk has one width, so that none compiles again.
-    idle = take(first.outputs, np.zeros(width - len(first.indices), int))
-    outputs = joined([first.outputs, idle._replace(wants_rescue=idle.wants_rescue & False)])
-    last = conclude(_placed(given, mesh), _placed(outputs, mesh), mesh)
-    return first._replace(outputs=take(on_host(last), slice(len(first.indices))))
-
-
-def _sharding(mesh: Mesh) -> NamedSharding:
-    return NamedSharding(mesh, PartitionSpec("pairs"))
-
-
-def _placed(stack: Any, mesh: Mesh) -> Any:
-    return map_arrays(lambda x: jax.device_put(x, _sharding(mesh)), stack)
+def _sorted_out(chunk: Underway, queues: list[Queue], keep: Keep) -> Finished:
+    """Those that are done. The others join their queues."""
+    indices, pairs, found, state, destinations = chunk
+    done: Any = slice(len(indices))
+    if state is not None:
+        destinations = np.asarray(destinations)[done]
+        for place, queue in enumerate(queues):
+            so_far = state if place < QUESTIONED else found
+            queue.add(indices, (pairs, so_far), destinations == place)
+        done = done if (destinations == DONE).all() else np.flatnonzero(destinations == DONE)
+    return Finished(indices[done], take(on_host(keep(Outcome(pairs, found))), done))
 
 
 @program
-def begin(given: SolverInput, history_length: int, mesh: Mesh) -> LoopState:
-    return _for_each(
-        lambda one: compiled.begin(compiled.with_coarse_start(one), history_length), mesh, given
-    )
+def begin(
+    ends: supply.Chunk, common: supply.Common, history_length: int, mesh: Mesh
+) -> tuple[Pair, LoopState]:
+    def of_pair(one: supply.Chunk, common: supply.Common) -> tuple[Pair, LoopState]:
+        given = compiled.with_coarse_start(supply.input_of(one, common))
+        return given.definition.pair, compiled.begin(given, history_length)
+
+    return _for_each(of_pair, mesh, (ends,), (common,))
 
 
 @program
-def one_round(given: SolverInput, state: LoopState, step_budget: Any, mesh: Mesh) -> tuple:
-    resume = partial(compiled.resume, shots=SHOTS_PER_ROUND)
-    return _for_each(resume, mesh, given, state, step_budget)
+def one_round(
+    pairs: Pair, states: LoopState, options: MatchOptions, limits: Count, mesh: Mesh
+) -> tuple[SolverOutput, LoopState, Count]:
+    """`limits` holds the place of the budget in STEP_BUDGETS, and the most shots."""
+
+    def of_pair(pair: Pair, state: LoopState, options: MatchOptions, limits: Count) -> tuple:
+        given, (level, shots) = options.applied_to(pair, state.momenta), limits
+        budget = jnp.array(STEP_BUDGETS, jnp.int32)[level]
+        state, cut_off, found = compiled.resume(given, state, budget, shots)
+        status, next_level = found.best.status, jnp.minimum(level + 1, len(STEP_BUDGETS) - 1)
+        if_stopped = jnp.where(status == Status.CONVERGED.value, QUESTIONED, FAILED)
+        if_stopped = jnp.where(compiled.needs_concluding(found), if_stopped, DONE)
+        if_running = jnp.where(cut_off, next_level, level)
+        return found, state, jnp.where(status == RUNNING, if_running, if_stopped)
+
+    return _for_each(of_pair, mesh, (pairs, states), (options, limits))
 
 
 @program
-def conclude(given: SolverInput, first: SolverOutput, mesh: Mesh) -> SolverOutput:
-    return _for_each(compiled.conclude, mesh, given, first)
+def conclude(pairs: Pair, found: SolverOutput, options: MatchOptions, mesh: Mesh) -> SolverOutput:
+    def of_pair(pair: Pair, first: SolverOutput, options: MatchOptions) -> SolverOutput:
+        return compiled.conclude(options.applied_to(pair, first.momenta), first)
+
+    return _for_each(of_pair, mesh, (pairs, found), (options,))
 
 
-def _for_each(function: Callable[..., Any], mesh: Mesh, *stacks: Any) -> Any:
+def _for_each(function: Callable[..., Any], mesh: Mesh, stacks: tuple, common: tuple) -> Any:
     """`vmap` on each device's share. No device waits for another until the round is over."""
-    arrays, rest = eqx.partition(stacks, eqx.is_array)
+    arrays, rest = eqx.partition(common, eqx.is_array)
 
-    def of_pair(one: Any) -> Any:
-        return function(*eqx.combine(one, rest))
+    def mapped(stacks: tuple, arrays: Any) -> Any:
+        def of_pair(own: tuple) -> Any:
+            return function(*own, *eqx.combine(arrays, rest))
 
-    # A pair that is alone on its device is spared vmap, which takes both sides of every branch.
-    alone = len(jax.tree.leaves(arrays)[0]) == mesh.size
-    mapped = partial(jax.lax.map, of_pair) if alone else jax.vmap(of_pair)
+        # A pair that is alone on its device is spared vmap, which takes both sides of every branch.
+        alone = len(jax.tree.leaves(stacks)[0]) == 1
+        return jax.lax.map(of_pair, stacks) if alone else jax.vmap(of_pair)(stacks)
+
     if mesh.size == 1:
-        return mapped(arrays)
-    spec = PartitionSpec("pairs")
-    return jax.shard_map(mapped, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)(arrays)
+        return mapped(stacks, arrays)
+    split, whole = PartitionSpec("pairs"), PartitionSpec()
+    on_each = jax.shard_map(
+        mapped, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
+    )
+    return on_each(stacks, arrays)

@@ -1,6 +1,6 @@
 """Where and how a batch runs, and what the user sees of it meanwhile."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from jaxshoot._utils.parameters import as_count
 from jaxshoot._utils.progress import progress_bar
 from jaxshoot.batch import processes, rounds, threads
-from jaxshoot.batch.job import Finished, Job, Stream
+from jaxshoot.batch.job import Job, Keep, Outcome, Stream
 from jaxshoot.batch.padding import by_size
 from jaxshoot.errors import InputError
 
@@ -30,7 +30,7 @@ class Schedule(NamedTuple):
         return processes.team_for(self.devices)
 
     def run(
-        self, job: Job, indices: np.ndarray | None = None, keep: Callable[[Any], Any] = lambda s: s
+        self, job: Job, indices: np.ndarray | None = None, keep: Keep = lambda whole: whole
     ) -> Stream:
         """What `keep` keeps of the pairs at `indices`, or of all, in the order that they finish."""
         indices = np.arange(job.size) if indices is None else indices
@@ -38,7 +38,7 @@ class Schedule(NamedTuple):
         run = partial(SCHEDULES[self.name], devices=local, chunk_size=self.chunk_size)
 
         def locally(share: np.ndarray) -> Stream:
-            return (Finished(at, keep(outputs)) for at, outputs in by_size(job, share, run))
+            return by_size(job, share, keep, run)
 
         stream, shown = locally(indices), self.progress
         if self.team.is_several:
@@ -53,7 +53,11 @@ class Schedule(NamedTuple):
     def hamiltonians(self, job: Job) -> tuple[np.ndarray, np.ndarray]:
         """Only the status and H of each pair, which take little memory."""
         status, values = np.empty(job.size, np.int32), np.empty(job.size, job.dtype)
-        for indices, kept in self.run(job, keep=lambda s: (s.best.status, s.hamiltonian)):
+
+        def keep(outcome: Outcome) -> tuple:
+            return outcome.found.best.status, outcome.found.hamiltonian
+
+        for indices, kept in self.run(job, keep=keep):
             status[indices], values[indices] = kept
         return status, values
 

@@ -14,10 +14,11 @@ import numpy as np
 
 from jaxshoot._utils.annotations import Count
 from jaxshoot._utils.blas import one_blas_thread
+from jaxshoot._utils.parameters import Tree
 from jaxshoot._utils.programs import program
 from jaxshoot._utils.threads import as_the_caller, cores
 from jaxshoot._utils.trees import map_arrays, on_host, take
-from jaxshoot.batch.job import Finished, Job, Stream
+from jaxshoot.batch.job import Finished, Job, Keep, Outcome, Stream
 from jaxshoot.core import compiled
 from jaxshoot.core.compiled import SolverInput, SolverOutput
 
@@ -29,7 +30,9 @@ CHUNKS = {32: 64, 128: 16}
 Task = Callable[[], tuple[Finished, list[Any]]]
 
 
-def run(job: Job, indices: np.ndarray, devices: Sequence[Any], chunk_size: int | None) -> Stream:
+def run(
+    job: Job, indices: np.ndarray, keep: Keep, devices: Sequence[Any], chunk_size: int | None
+) -> Stream:
     width = chunk_size or next((n for most, n in CHUNKS.items() if job.shape[0] <= most), 1)
     if job.options.solver._coarse_count(job.shape[0]):
         width = 1
@@ -53,9 +56,9 @@ def run(job: Job, indices: np.ndarray, devices: Sequence[Any], chunk_size: int |
                 running.add(pool.submit(as_the_caller(task, next(turns))))
             done, running = wait(running, return_when=FIRST_COMPLETED)
             for future in done:
-                finished, left = future.result()
+                (its_indices, outcome), left = future.result()
                 stragglers.extend(left)
-                yield finished
+                yield Finished(its_indices, keep(outcome))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -73,16 +76,17 @@ def _start(job: Job, indices: np.ndarray, width: int) -> tuple[Finished, list[Ta
     left: list[Task] = [
         partial(_conclude, *take((indices, given, outputs), k)) for k in np.flatnonzero(is_open)
     ]
-    return take(Finished(indices, outputs), ~is_open), left
+    pairs = take(given.definition.pair, slice(len(indices)))
+    return take(Finished(indices, Outcome(pairs, outputs)), ~is_open), left
 
 
 def _conclude(index: int, given: SolverInput, first: SolverOutput) -> tuple[Finished, list[Task]]:
     with one_blas_thread():
-        last = _stack_of_one(compiled.conclude(given, first))
+        last = _stack_of_one(Outcome(given.definition.pair, compiled.conclude(given, first)))
     return Finished(np.array([index]), last), []
 
 
-def _stack_of_one(one: SolverOutput) -> SolverOutput:
+def _stack_of_one(one: Tree) -> Tree:
     return map_arrays(lambda x: x[None], on_host(one))
 
 

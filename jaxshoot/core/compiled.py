@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jaxshoot._utils.programs import program
 from jaxshoot._utils.trees import constant, is_traced
 from jaxshoot.core import coarse
 from jaxshoot.core.gram.factor import is_singular
-from jaxshoot.core.pair import gathered, shared
+from jaxshoot.core.pair import gathered, namespace, shared
 from jaxshoot.core.solvers import algorithm, checking, pausing
 from jaxshoot.core.solvers.accuracy import FINAL_SUM_ERROR
 from jaxshoot.core.solvers.base import Rescue, SolverSettings
@@ -105,9 +105,10 @@ def conclude(given: SolverInput, found: SolverOutput) -> SolverOutput:
     return found
 
 
-def needs_concluding(batch: SolverOutput) -> np.ndarray:
-    """For each of a batch, whether `conclude` has anything to do."""
-    return np.asarray(batch.wants_rescue) | np.isin(batch.best.status, UNEXPLAINED)
+def needs_concluding(found: SolverOutput) -> Any:
+    """For one pair or for each of a stack, whether `conclude` has anything to do."""
+    xp, status = namespace(found), found.best.status
+    return xp.asarray(found.wants_rescue) | xp.isin(status, np.array(UNEXPLAINED, np.int32))
 
 
 def begin(given: SolverInput, history_length: int) -> LoopState:
@@ -116,7 +117,7 @@ def begin(given: SolverInput, history_length: int) -> LoopState:
 
 
 def resume(
-    given: SolverInput, state: LoopState, step_budget: Count, shots: int
+    given: SolverInput, state: LoopState, step_budget: Count, shots: Count | int
 ) -> tuple[LoopState, Flag, SolverOutput]:
     """A bounded part of the first search. The output counts once its status is not RUNNING."""
     problem, settings = _first_try(given)

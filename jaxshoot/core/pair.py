@@ -36,8 +36,11 @@ class Pair(NamedTuple):
     rounded_together: Flag  # whether rounding has merged two source landmarks that must part
 
 
-def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
-    """For two (N, d) shapes, or for two stacks of them, which gives a stack of pairs."""
+def prepare(source: Any, target: Any, dtype: DTypeLike, remainders: Any = None) -> Pair:
+    """For two (N, d) shapes, or for two stacks of them, which gives a stack of pairs.
+
+    If the shapes have been rounded to `dtype` already, `remainders` is what each has lost.
+    """
     xp = namespace(source, target)
     both = xp.stack([source, target], axis=-3)
     whole = (-3, -2, -1)
@@ -52,6 +55,9 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
     # The centre is rounded first, so that adding it back later is consistent.
     centre = mean(both).mean(axis=-3, keepdims=True).astype(dtype)
     both = both - centre.astype(both.dtype)
+    if remainders is not None:
+        both += xp.stack(remainders, axis=-3)
+        source = xp.concatenate([source, remainders[0]], axis=-1)
     known = xp.where(rows, both, 0)
     extent = xp.abs(known).max(axis=whole)
 
@@ -62,8 +68,10 @@ def prepare(source: Any, target: Any, dtype: DTypeLike) -> Pair:
     separation = _root(mean(xp.diff(known, axis=-3) ** 2).sum(axis=whole))
     radius = xp.where(radius > 0, radius, xp.where(separation > 0, separation, 1))
 
+    # Squares of the smallest shapes underflow, and leave a radius of 1.
     smallest, largest = extent_range(dtype)
-    in_range = (smallest <= xp.maximum(extent, radius)) & (extent <= largest)
+    has_underflowed = (xp.abs(offsets).max(axis=whole) > 0) & (squares.sum(axis=-1) == 0)
+    in_range = (smallest <= xp.maximum(extent, radius)) & (extent <= largest) & ~has_underflowed
     whole_rows = (present | xp.isnan(both).all(axis=-1)).all(axis=(-2, -1))
     both = both.astype(dtype)
     leaders = find_leaders(both, xp.broadcast_to(matched[..., None, :], present.shape))

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxshoot._utils.parameters import as_count, require_instance, with_dtype
+from jaxshoot._utils.placement import Device, moved_to, placed
 from jaxshoot._utils.trees import is_traced
 from jaxshoot.core.dynamics.particle_system import ParticleSystem
 from jaxshoot.core.dynamics.start import GeodesicStart
@@ -40,6 +41,13 @@ def as_start(
         p = jnp.where(system.is_valid(), p, jnp.nan)
     method = as_method(integrator, steps)
     return GeodesicStart(system, pair.source, p, pair.centre, rows, accuracy, method)
+
+
+def at_home(start: GeodesicStart, home: Device | None) -> GeodesicStart:
+    """Its momenta tell the device on which it is followed."""
+    if home is None or is_traced(start):
+        return start
+    return moved_to(home, start._replace(momenta=placed(start.momenta, home)))
 
 
 def as_system(kernel: Any, sigma2: Any, dtype: np.dtype) -> ParticleSystem:

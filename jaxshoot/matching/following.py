@@ -1,4 +1,7 @@
-"""Follow one geodesic to a user's times and points, in the user's own coordinates."""
+"""Follow one geodesic to a user's times and points, in the user's own coordinates.
+
+Unless it is traced, `start` may be a chunk of geodesics. Points then have that leading axis too.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +18,7 @@ from jaxshoot.core.dynamics.flow import Phase
 from jaxshoot.core.dynamics.start import GeodesicStart, advanced, velocity_at
 from jaxshoot.core.dynamics.trajectory import Times, phases_at
 from jaxshoot.core.dynamics.transport import transported
-from jaxshoot.core.pair import shared
+from jaxshoot.core.pair import gathered
 from jaxshoot.errors import warn
 from jaxshoot.prepare import checks
 
@@ -30,15 +33,15 @@ AtTimes = Float[Array, "T M d"]
 
 def positions(start: GeodesicStart, t: Any) -> Array:
     times = checks.as_times(t, start.source.dtype)
-    q, xp = phases_at(start, start.phase(), times.ravel()).q, _namespace(start, times)
-    moved = q[:, xp.asarray(start.leaders)] + xp.asarray(start.centre)[None, None]
-    return _finished(start, times, moved, _present(start.source))
+    q = _of_leaders(start, phases_at(start, start.phase(), times.ravel()).q)
+    return _finished(start, times, q + _centre(start, q)[None], _present(start.source))
 
 
 def momenta(start: GeodesicStart, t: Any) -> Array:
     times = checks.as_times(t, start.source.dtype)
     p = phases_at(start, start.phase(), times.ravel()).p
-    return _finished(start, times, shared(p.swapaxes(0, 1), start.leaders).swapaxes(0, 1), True)
+    sharers = gathered(np.ones(start.source.shape, p.dtype), start.leaders)
+    return _finished(start, times, _of_leaders(start, p) / _of_leaders(start, sharers[None]), True)
 
 
 def warp(start: GeodesicStart, points: Any, t: Any) -> Array:
@@ -46,7 +49,7 @@ def warp(start: GeodesicStart, points: Any, t: Any) -> Array:
 
     def forward(group: Points) -> AtTimes:
         moved: Any = phases_at(start, start.phase()._replace(points=group), times.ravel()).points
-        return moved + _namespace(moved).asarray(start.centre)[None, None]
+        return moved + _centre(start, moved)[None]
 
     return _on_points(start, points, times, forward)
 
@@ -59,11 +62,12 @@ def unwarp(start: GeodesicStart, points: Any, t: Any) -> Array:
         then = take(phases_at(start, first, time[None]), 0)._replace(points=group)
         end: Any = advanced(start, then, _namespace(time).asarray(-time), None)
         if (xp := _namespace(end)) is np:
-            errors.append(np.abs(np.asarray(end.q) - first.q).max())
-        return xp.asarray(end.points) + xp.asarray(start.centre)[None]
+            error = np.abs(np.asarray(end.q) - first.q).max(axis=(-2, -1))
+            errors.append(np.where(error > UNDONE * np.asarray(start.accuracy), error, 0))
+        return xp.asarray(end.points) + _centre(start, end)
 
     result = _on_points(start, points, times, lambda group: _for_each(back, group, times.ravel()))
-    if errors and (error := np.max(errors)) > UNDONE * float(start.accuracy):
+    if error := np.max(errors, initial=0):
         warn(
             f"The warp cannot be undone accurately: landmarks come back as far as {error:.2g} "
             "from where they started, and so may points near them. Two landmarks may almost "
@@ -77,7 +81,7 @@ def velocity(start: GeodesicStart, points: Any, t: Any) -> Array:
     phases = phases_at(start, start.phase(), times.ravel())
 
     def at_phase(group: Points, now: Phase) -> Points:
-        return velocity_at(start.system, group, now.q, now.p)
+        return velocity_at(start, now._replace(points=group))
 
     return _on_points(start, points, times, lambda group: _for_each(at_phase, group, phases))
 
@@ -87,7 +91,7 @@ def transport(start: GeodesicStart, momenta: Any, t: Any) -> Array:
     momenta = checks.as_momenta("momenta", momenta, start.source).astype(dtype)
     arguments = start, momenta, checks.as_times(t, dtype)
     result, intact = transported(*arguments, is_traced(arguments))
-    if not is_traced(intact) and not intact:
+    if not is_traced(intact) and not np.all(np.asarray(intact)):
         warn(
             "The transport broke down, so the result is NaN. Landmarks may have collided, or the "
             "kernel is too wide and smooth for their spacing: try a time nearer to 0, or a "
@@ -96,22 +100,42 @@ def transport(start: GeodesicStart, momenta: Any, t: Any) -> Array:
     return result
 
 
+def for_every_pair(start: GeodesicStart, values: Any) -> Any:
+    """`values`, with the axis of pairs if `start` has one."""
+    pairs = np.shape(start.accuracy)
+    return np.broadcast_to(values, pairs + values.shape) if pairs else values
+
+
 def _on_points(
     start: GeodesicStart, points: Any, times: Times, action: Callable[[Points], AtTimes]
 ) -> Array:
     """For points of any shape. Rows of NaN stay NaN, and disturb no other."""
-    points, dtype = checks.as_points(points, len(start.centre)), start.source.dtype
+    *pairs, count, dim = start.source.shape
+    points, dtype = checks.as_points(points, dim), start.source.dtype
     xp = _namespace(start, points, times)
-    centre = xp.broadcast_to(xp.asarray(start.centre), points.shape)
-    centred = points.astype(np.float64 if xp is np else dtype) - centre
-    rows = xp.where(_present(points), centred, 0).astype(dtype).reshape(-1, points.shape[-1])
-    moved = xp.zeros((len(rows), times.size, rows.shape[1]), dtype)
+    rows = points.astype(np.float64 if xp is np else dtype).reshape(*pairs, -1, dim)
+    rows = xp.where(_present(rows), rows - _centre(start, rows), 0).astype(dtype)
+
+    def of_group(group: Any) -> Any:
+        return xp.moveaxis(action(xp.moveaxis(group, 0, -2)), -2, 0)
+
+    moved = xp.zeros((times.size, *rows.shape), dtype)
     if moved.size:
-        sizes = (*GROUP_SIZES, len(start.source))
-        size = max(size for size in sizes if size <= max(2 * len(rows), GROUP_SIZES[0]))
-        moved = map_chunks(lambda group: action(group).swapaxes(0, 1), rows, size=size, xp=xp)
-    moved = moved.swapaxes(0, 1).reshape(times.size, *points.shape)
-    return _finished(start, times, moved, _present(points))
+        limit = max(2 * rows.shape[-2], GROUP_SIZES[0])
+        size = max(size for size in (*GROUP_SIZES, count) if size <= limit)
+        moved = map_chunks(of_group, xp.moveaxis(rows, -2, 0), size=size, xp=xp)
+        moved = xp.moveaxis(moved, 0, -2)
+    return _finished(start, times, moved.reshape(times.size, *points.shape), _present(points))
+
+
+def _of_leaders(start: GeodesicStart, values: Any) -> Any:
+    """At each time, each landmark takes its leader's row."""
+    xp = _namespace(start, values)
+    return xp.take_along_axis(values, xp.asarray(start.leaders)[None, ..., None], axis=-2)
+
+
+def _centre(start: GeodesicStart, like: Any) -> Any:
+    return _namespace(start, like).asarray(start.centre)[..., None, :]
 
 
 def _for_each(function: Callable[[Points, Any], Points], group: Points, stack: Any) -> AtTimes:
@@ -122,7 +146,7 @@ def _for_each(function: Callable[[Points, Any], Points], group: Points, stack: A
 
 
 def _finished(start: GeodesicStart, times: Times, results: Any, present: Any) -> Array:
-    """With the shape of `times` in front, and NaN in the rows that are not present."""
+    """With any axis of pairs and then the shape of `times` in front, and NaN where not present."""
     xp = _namespace(results, present)
     if xp is np and not np.isfinite(results).all():
         warn(
@@ -130,7 +154,8 @@ def _finished(start: GeodesicStart, times: Times, results: Any, present: Any) ->
             "the momenta are too large: try a time nearer to 0." + start.method.advice()
         )
     results = xp.where(xp.broadcast_to(present, results.shape), results, np.nan)
-    return jax.device_put(results.reshape(times.shape + results.shape[1:]))
+    results = results.reshape(times.shape + results.shape[1:])
+    return xp.moveaxis(results, times.ndim, 0) if np.ndim(start.accuracy) else results
 
 
 def _present(points: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import abc
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,18 +13,19 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxshoot._utils.annotations import Momenta, Number, PointsLike, Positions, ShapeLike, TimesLike
-from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.parameters import Scalar
-from jaxshoot._utils.trees import is_traced, take, without_compiling
+from jaxshoot._utils.placement import home_of, placed
+from jaxshoot._utils.trees import is_traced, without_compiling
 from jaxshoot.core.dynamics.start import GeodesicStart, hamiltonian_of
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.summation.base import Summation
-from jaxshoot.errors import collected_warnings
 from jaxshoot.images.sampling import Interpolation
 from jaxshoot.io.images.image import Image
 from jaxshoot.landmarks import Landmarks, rewound
 from jaxshoot.matching import following, imaging
-from jaxshoot.matching.flow_options import as_start
+from jaxshoot.matching.each_pair import for_each
+from jaxshoot.matching.flow_options import as_start, at_home
+from jaxshoot.prepare import checks
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import SOURCE, TARGET, Spaces
 from jaxshoot.prepare.intake import as_numbers
@@ -50,13 +50,15 @@ class Deformation(eqx.Module):
     @property
     def energy(self) -> Number:
         """2H = pᵀ(K + σ²I)p. For an exact match, it is what the paper reports as H."""
-        return without_compiling(lambda h: 2 * h, self.hamiltonian)
+        return self._given(without_compiling(lambda h: 2 * h, self.hamiltonian))
 
     @property
     def distance(self) -> Number:
         """The length of the geodesic, sqrt(2H)."""
         energy = self.energy
-        return _root(energy) if is_traced(energy) else jax.device_put(np.sqrt(energy))
+        return (
+            _root(energy) if is_traced(energy) else self._given(without_compiling(np.sqrt, energy))
+        )
 
     def at(self, t: TimesLike) -> Float[Array, "*t N d"]:
         """The landmarks at time `t`.
@@ -75,7 +77,7 @@ class Deformation(eqx.Module):
             >>> np.allclose(m.at(1), m.target, atol=1e-3)
             True
         """
-        return for_each(lambda start, _: following.positions(start, t), *self._parts())
+        return self._given(for_each(following.positions, self._parts()[0], common=(t,)))
 
     def momenta_at(self, t: TimesLike) -> Float[Array, "*t N d"]:
         """The momenta at time `t`.
@@ -93,7 +95,7 @@ class Deformation(eqx.Module):
             >>> np.allclose(m.momenta_at(1).sum(axis=0), m.momenta.sum(axis=0), atol=1e-4)
             True
         """
-        return for_each(lambda start, _: following.momenta(start, t), *self._parts())
+        return self._given(for_each(following.momenta, self._parts()[0], common=(t,)))
 
     def warp(self, points: PointsLike, t: TimesLike = 1) -> Any:
         """Carry any points along with the landmarks, such as an outline or a mesh.
@@ -112,13 +114,8 @@ class Deformation(eqx.Module):
             >>> m.warp(js.shapes.circle(12, radius=1)).shape
             (12, 2)
         """
-        inside = self._spaces().entered(points, SOURCE)
-
-        def carried(start: GeodesicStart, alignment: Alignment | None) -> Array:
-            aligned = inside if alignment is None else alignment.apply(inside)
-            return following.warp(start, aligned, t)
-
-        moved = self._like(points, t, for_each(carried, *self._parts()))
+        moved = self._on_points(_warped, self._spaces().entered(points, SOURCE), t)
+        moved = self._like(points, t, moved)
         return self._spaces().left(moved, points, SOURCE)
 
     def unwarp(self, points: PointsLike, t: TimesLike = 1) -> Any:
@@ -136,17 +133,8 @@ class Deformation(eqx.Module):
             >>> np.allclose(m.unwarp(m.target), m.source, atol=1e-3)
             True
         """
-        inside = self._spaces().entered(points, TARGET)
-
-        def carried(start: GeodesicStart, alignment: Alignment | None) -> Array:
-            back = following.unwarp(start, inside, t)
-            return (
-                back
-                if alignment is None
-                else jax.device_put(alignment.undo(back).astype(back.dtype))
-            )
-
-        moved = self._like(points, t, for_each(carried, *self._parts()))
+        moved = self._on_points(_unwarped, self._spaces().entered(points, TARGET), t)
+        moved = self._like(points, t, moved)
         return self._spaces().left(moved, points, TARGET)
 
     def velocity(self, points: PointsLike, t: TimesLike = 0) -> Float[Array, "*t_and_points d"]:
@@ -164,7 +152,7 @@ class Deformation(eqx.Module):
             >>> m.velocity(m.source).shape
             (12, 2)
         """
-        return for_each(lambda start, _: following.velocity(start, points, t), *self._parts())
+        return self._on_points(_velocity, points, t)
 
     def warp_image(
         self,
@@ -251,6 +239,19 @@ class Deformation(eqx.Module):
         """What the landmarks' files said of RAS and LPS."""
         return Spaces()
 
+    def _on_points(self, function: Callable[..., Any], points: Any, t: Any) -> Array:
+        start, alignment = self._parts()
+        rows, home = (
+            checks.as_points(points, start.source.shape[-1]),
+            home_of(start.momenta, points),
+        )
+        moved = for_each(function, at_home(start, home), (alignment,), (rows, t))
+        return placed(moved, home) if home else self._given(moved)
+
+    def _given(self, values: Any) -> Array:
+        """A result, as the user gets it."""
+        return placed(values, home_of(self._parts()[0].momenta))
+
     def _warp_at(self, t: float, space: str | None) -> imaging.Warp:
         return imaging.as_warp(*self._parts(), t, self._spaces(), space)
 
@@ -302,18 +303,19 @@ class Geodesic(Deformation):
         steps: int | None = None,
         summation: Summation | None = None,
     ) -> None:
-        self._start = as_start(source, momenta, kernel, sigma2, summation, integrator, steps)
+        start = as_start(source, momenta, kernel, sigma2, summation, integrator, steps)
+        self._start = at_home(start, home_of(source, momenta))
         self._space = source.space if isinstance(source, Landmarks) else None
 
     @property
     def source(self) -> Positions:
         """The shape at t = 0."""
-        return jnp.asarray(self._start.source + self._start.centre[..., None, :])
+        return self._given(self._start.source + self._start.centre[..., None, :])
 
     @property
     def momenta(self) -> Momenta:
         """The momenta at t = 0."""
-        return jnp.asarray(self._start.momenta)
+        return self._given(self._start.momenta)
 
     @property
     def kernel(self) -> Kernel:
@@ -323,7 +325,7 @@ class Geodesic(Deformation):
     @property
     def hamiltonian(self) -> Number:
         """H, which the geodesic conserves."""
-        return for_each(hamiltonian_of, self._start)
+        return self._given(for_each(hamiltonian_of, self._start))
 
     def transport(self, momenta: ShapeLike, t: TimesLike = 1) -> Float[Array, "*t N d"]:
         """Carry momenta in parallel from the source, so that they make the same change elsewhere.
@@ -347,10 +349,8 @@ class Geodesic(Deformation):
         """
         given, batch = as_numbers("momenta", momenta), np.shape(self._start.accuracy)
         if given.shape[:-2] == batch:
-            return for_each(
-                lambda start, own: following.transport(start, own, t), self._start, given
-            )
-        return for_each(lambda start, _: following.transport(start, given, t), self._start)
+            return self._given(for_each(following.transport, self._start, (given,), (t,)))
+        return self._given(for_each(_transported, self._start, common=(given, t)))
 
     def __repr__(self) -> str:
         if is_traced(self) or not eqx.is_array(self._start.source):
@@ -374,23 +374,22 @@ def geodesic_from(start: GeodesicStart, space: str | None = None) -> Geodesic:
     return geodesic
 
 
-def for_each(
-    function: Callable[[GeodesicStart, Any], Array], start: GeodesicStart, extra: Any = None
-) -> Array:
-    """`function(start, extra)` for one geodesic, or for each of a batch."""
-    if not np.ndim(start.accuracy):
-        return with_plain_types(function, start, extra)
-    mapped = eqx.filter_vmap(lambda *one: for_each(function, *one))
-    if is_traced(start):
-        return mapped(start, extra)
-    if not len(start.accuracy):
-        return jnp.zeros_like(eqx.filter_eval_shape(mapped, start, extra))
-    results = []
-    for one, its_extra in (take((start, extra), row) for row in range(len(start.accuracy))):
-        # A pair with bad input has NaN for momenta, and the batch has warned of it already.
-        with collected_warnings() if np.isnan(one.momenta).any() else nullcontext():
-            results.append(for_each(function, one, its_extra))
-    return jax.device_put((jnp if is_traced(results) else np).stack(results))
+def _warped(start: GeodesicStart, alignment: Alignment | None, points: Any, t: Any) -> Array:
+    points = following.for_every_pair(start, points)
+    return following.warp(start, points if alignment is None else alignment.apply(points), t)
+
+
+def _unwarped(start: GeodesicStart, alignment: Alignment | None, points: Any, t: Any) -> Any:
+    back = following.unwarp(start, following.for_every_pair(start, points), t)
+    return back if alignment is None else alignment.undo(back).astype(back.dtype)
+
+
+def _velocity(start: GeodesicStart, _: Alignment | None, points: Any, t: Any) -> Array:
+    return following.velocity(start, following.for_every_pair(start, points), t)
+
+
+def _transported(start: GeodesicStart, momenta: Any, t: Any) -> Array:
+    return following.transport(start, following.for_every_pair(start, momenta), t)
 
 
 @jax.custom_jvp

@@ -11,7 +11,8 @@ from jaxtyping import Array, Float
 
 from jaxshoot._utils.chunks import map_chunks
 from jaxshoot._utils.parameters import require_positive, with_dtype
-from jaxshoot._utils.target import pairs_at_once
+from jaxshoot._utils.placement import Device, device_for
+from jaxshoot._utils.target import ACCELERATOR, CPU, TILES, target_of
 from jaxshoot._utils.trees import is_traced, take
 from jaxshoot.core.dynamics.flow import Phase
 from jaxshoot.core.dynamics.start import GeodesicStart, advanced
@@ -36,6 +37,8 @@ from jaxshoot.prepare.anatomy import SOURCE, TARGET, Spaces
 PATH_PIECES = 16
 # Shares of the error that a pixel's position may have: for the whole flow, and for one time step.
 FLOW_ERROR, LOOSE_STEP, TIGHT_STEP = 0.05, 0.05, 0.001
+# The points that flow together: on a CPU what its cache holds, and else enough for every core.
+USUAL_GROUP = {CPU: 2**12, ACCELERATOR: 2**17}
 SMALLER = "Give a smaller or coarser grid as like (--like), or do one part of it at a time."
 
 
@@ -198,9 +201,10 @@ def displacement_field(
     return Image(vectors, model.affine, model.space)
 
 
-def _group_size(landmarks: int) -> int:
+def _group_size(landmarks: int, device: Device) -> int:
     """The points that flow together. It is always as many, so that one compiled program serves."""
-    usual, in_one_tile = following.GROUP_SIZES[-1], pairs_at_once() // landmarks
+    target = target_of(device)
+    usual, in_one_tile = USUAL_GROUP[target], TILES[target] // landmarks
     # One tile is the fastest, unless the landmarks' own flow, made for each group, outweighs it.
     return min(usual, in_one_tile) if in_one_tile >= 8 * landmarks else max(usual, 4 * landmarks)
 
@@ -213,7 +217,7 @@ def _shifts(
     start = start._replace(accuracy=cast(Array, max(step_error, finest)))
     with np.errstate(over="ignore"):
         start, now, time = with_dtype((start, now, cast(Array, t)), dtype)
-    size = _group_size(len(now.q))
+    size = _group_size(len(now.q), device_for([start.momenta]))
 
     def carry(group: Array) -> Any:
         return advanced(start, now._replace(points=group), time, None).points

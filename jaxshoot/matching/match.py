@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxshoot._utils.annotations import ShapeLike
 from jaxshoot._utils.parameters import Scalar
+from jaxshoot._utils.placement import home_of, moved_to, placed
 from jaxshoot._utils.trees import is_traced, will_be_traced
 from jaxshoot.core import compiled
 from jaxshoot.core.kernels.base import Kernel
@@ -89,7 +90,7 @@ def match(
         True 1.12
     """
     aligning = as_aligning(align, keep_size, reflect)
-    ends = as_ends(source, target, aligning)
+    home, ends = home_of(source, target, initial_momenta), as_ends(source, target, aligning)
     pair, dtype = ends.pair, ends.pair.source.dtype
     kernel = chosen_kernel(kernel, lambda: pair.radius)
 
@@ -106,6 +107,8 @@ def match(
     ends.warn_of_files(aligning)
 
     task = options.applied_to(pair, guess)
+    if home and not is_traced(task):
+        task = moved_to(home, task._replace(guess=placed(guess, home)))
     mirror_sign = cache(ends.mirror_sign)
     if progress and not will_be_traced(task):
         found = solve_with_progress(task, options.history_length)

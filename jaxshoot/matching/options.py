@@ -68,14 +68,19 @@ class MatchOptions(NamedTuple):
         history = without_compiling(lambda whole: whole[..., :length], found.best.history)
         return found._replace(best=found.best._replace(history=history))
 
+    def tol_for(self, radius: Number) -> Number:
+        if self.tol is None:
+            return (TOL_PER_RADIUS * radius).astype(radius.dtype)
+        return repeated(self.tol, radius.shape)
+
     def applied_to(self, pair: Pair, guess: Any) -> SolverInput:
         """For a stack of pairs, every array in the result has that leading axis."""
         summation = choice.choose(self.summation, pair.source, for_many=choice.FOR_MATCH)
         system = self.system._replace(summation=summation)
-        shared = system, self.term, self.solver, self.tol, np.int32(self.max_iterations)
-        system, term, solver, tol, cap = repeated(shared, pair.radius.shape)
-        if tol is None:
-            tol = (TOL_PER_RADIUS * pair.radius).astype(pair.radius.dtype)
+        cap: Any = self.max_iterations
+        shared = system, self.term, self.solver, np.int32(cap) if isinstance(cap, int) else cap
+        system, term, solver, cap = repeated(shared, pair.radius.shape)
+        tol = self.tol_for(pair.radius)
         definition = MatchDefinition(system._replace(ties=term.ties(pair)), pair, term)
         settings = SolverSettings(solver, self.method, tol, cap, self.stop_on_velocity)
         return SolverInput(definition, settings, guess)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,18 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxshoot._utils.annotations import Count, Flag, Momenta, Number, Positions, Velocities
-from jaxshoot._utils.trees import is_traced, take, without_compiling
+from jaxshoot._utils.placement import HostArray, home_of, placed
+from jaxshoot._utils.trees import is_traced, map_arrays, take, without_compiling
 from jaxshoot.core import derivatives
 from jaxshoot.core.compiled import SolverInput, SolverOutput
 from jaxshoot.core.dynamics.start import GeodesicStart
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.pair import Pair, namespace
 from jaxshoot.core.solvers.accuracy import FINAL_SUM_ERROR
-from jaxshoot.core.solvers.best import padded_with_nan
+from jaxshoot.core.solvers.best import padded_history
 from jaxshoot.matching import following, saving
-from jaxshoot.matching.geodesic import Deformation, Geodesic, for_each, geodesic_from
+from jaxshoot.matching.each_pair import for_each
+from jaxshoot.matching.geodesic import Deformation, Geodesic, geodesic_from
 from jaxshoot.prepare.advice import advice
 from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.anatomy import TARGET, UNKNOWN, FileSpaces, Spaces
@@ -70,7 +72,7 @@ class Match(Deformation):
         """The shape at the start."""
         if self.alignment is None:
             return self._uncentred(self._input.definition.pair.source)
-        return jax.device_put(self.alignment.undo(self.alignment.points).astype(self.tol.dtype))
+        return self._given(self.alignment.undo(self.alignment.points).astype(self.tol.dtype))
 
     @property
     def target(self) -> Positions:
@@ -92,47 +94,47 @@ class Match(Deformation):
     @property
     def tol(self) -> Number:
         """The bound on the residual that was asked for."""
-        return jax.device_put(self._input.settings.tol)
+        return self._stored(self._input.settings.tol)
 
     @property
     def sigma2(self) -> Number | None:
         """The σ² of an inexact particle system, or None."""
-        return self._input.definition.term_options().get("sigma2")
+        return self._term_option("sigma2")
 
     @property
     def penalty(self) -> Number | None:
         """The weight of the miss in a penalised match, or None."""
-        return self._input.definition.term_options().get("penalty")
+        return self._term_option("penalty")
 
     @property
     def momenta(self) -> Momenta:
         """The initial momenta, (N, d)."""
-        return _own(derivatives.momenta(self._input.definition, self._output))
+        return self._stored(derivatives.momenta(self._input.definition, self._output))
 
     @property
     def hamiltonian(self) -> Number:
         """H, which the geodesic conserves."""
-        return _own(derivatives.hamiltonian(self._input.definition, self._output))
+        return self._stored(derivatives.hamiltonian(self._input.definition, self._output))
 
     @property
     def status(self) -> Count:
         """A `Status`, as an integer."""
-        return _own(self._output.best.status)
+        return self._stored(self._output.best.status)
 
     @property
     def route(self) -> Count:
         """A `Route`, as an integer: what found the momenta."""
-        return _own(self._output.best.route)
+        return self._stored(self._output.best.route)
 
     @property
     def residual(self) -> Number:
         """The largest coordinate of the miss or, with a penalty w, of the miss less p(1)/w."""
-        return _own(self._output.best.residual)
+        return self._stored(self._output.best.residual)
 
     @property
     def miss(self) -> Velocities:
         """target - at(1), which a penalty leaves above tol. NaN for missing landmarks."""
-        return for_each(miss_along, self._parts()[0], self._input.definition.pair)
+        return self._given(for_each(miss_along, self._parts()[0], (self._input.definition.pair,)))
 
     @property
     def cost(self) -> Number:
@@ -141,24 +143,22 @@ class Match(Deformation):
         if term.lands:
             return self.energy
         xp = namespace(self)
-        return jax.device_put(
-            term.cost(xp.asarray(self.energy), xp.nan_to_num(xp.asarray(self.miss)))
-        )
+        return self._given(term.cost(xp.asarray(self.energy), xp.nan_to_num(xp.asarray(self.miss))))
 
     @property
     def iterations(self) -> Count:
         """The updates that were made. A sweep of `Collocation`'s path is one."""
-        return _own(self._output.best.iterations)
+        return self._stored(self._output.best.iterations)
 
     @property
     def shots(self) -> Count:
         """The flows that were integrated. `Collocation`'s path is none."""
-        return _own(self._output.best.shots)
+        return self._stored(self._output.best.shots)
 
     @property
     def history(self) -> Float[Array, " updates"]:
         """The residual before each update and after the last, padded with NaN."""
-        return padded_with_nan(self._output.best.history)
+        return self._given(padded_history(self._output.best))
 
     @property
     def converged(self) -> Flag:
@@ -207,24 +207,45 @@ class Match(Deformation):
     def __getitem__(self, index: Any) -> "Match":
         """One match of a batch or, for a slice, a list or a mask, a smaller batch."""
         rows = np.arange(len(self))[index]
-        return take(self, rows if rows.ndim else int(rows))
+        return self._picked(rows if rows.ndim else int(rows))
 
     def __iter__(self) -> Iterator["Match"]:
-        return (take(self, row) for row in range(len(self)))
+        return map(self._picked, range(len(self)))
 
     def _parts(self) -> tuple[GeodesicStart, Alignment | None]:
         definition, accuracy = self._input.definition, self._output.best.control.accuracy
         sum_error = without_compiling(lambda error: FINAL_SUM_ERROR * error, accuracy)
         system, pair = definition.system.summed_within(sum_error), definition.pair
-        rows = definition.leaders()
-        start = GeodesicStart(system, pair.source, self.momenta, pair.centre, rows, accuracy)
+        rows, momenta = definition.leaders(), self.momenta
+        momenta = np.asarray(momenta) if isinstance(momenta, HostArray) else momenta
+        start = GeodesicStart(system, pair.source, momenta, pair.centre, rows, accuracy)
         return derivatives.shielded(start, self._output), self.alignment
 
     def _spaces(self) -> Spaces:
         return Spaces(self._space, self._file_spaces)
 
+    def _given(self, values: Any) -> Any:
+        """A batch is kept in main memory. Its results are NumPy's, unless it has a device."""
+        status: Any = self._output.best.status
+        if isinstance(status, np.ndarray | np.generic) and not is_traced(values):
+            return np.asarray(values).view(HostArray)
+        return placed(values, home_of(status))
+
+    def _stored(self, values: Any) -> Any:
+        """The same for what the match holds, to which the caller must not write."""
+        if isinstance(values, np.generic) and isinstance(self._output.best.status, np.generic):
+            return values
+        return self._given(values.copy() if isinstance(values, np.ndarray) else values)
+
+    def _term_option(self, name: str) -> Number | None:
+        value = self._input.definition.term_options().get(name)
+        return None if value is None else self._stored(value)
+
+    def _picked(self, rows: Any) -> "Match":
+        return map_arrays(partial(without_compiling, lambda x: x[rows]), self)
+
     def _uncentred(self, shape: Array) -> Array:
-        return jax.device_put(shape + self._input.definition.pair.centre[..., None, :])
+        return self._given(shape + self._input.definition.pair.centre[..., None, :])
 
     def __repr__(self) -> str:
         if is_traced(self) or not eqx.is_array(self.status):
@@ -266,13 +287,8 @@ def _layout(spaces: Spaces) -> Any:
     return jax.tree.structure(Match(leaf, leaf, leaf, *spaces))
 
 
-def _own(values: Any) -> Any:
-    """A batch holds NumPy arrays, which the caller could write to."""
-    return values.copy() if isinstance(values, np.ndarray) else values
-
-
 def miss_along(start: GeodesicStart, pair: Pair) -> Velocities:
     """Measured from the centre, so that nothing is lost far from the origin."""
     end = following.positions(start._replace(centre=0 * pair.centre), 1)
     xp = namespace(pair, end)
-    return jax.device_put(xp.where(pair.matched[:, None], pair.target - xp.asarray(end), np.nan))
+    return xp.where(pair.matched[..., None], xp.asarray(pair.target) - end, np.nan)

@@ -17,7 +17,7 @@ from jaxshoot.core.compiled import SolverInput, SolverOutput
 from jaxshoot.core.dynamics.stepping import StepControl
 from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.pair import Pair, finest_tol, gathered, prepare
-from jaxshoot.core.solvers.best import BestIterate, padded_with_nan
+from jaxshoot.core.solvers.best import BestIterate, padded_history
 from jaxshoot.core.summation.direct import DIRECT
 from jaxshoot.core.summation.multipole import Multipole
 from jaxshoot.errors import InputError, warn
@@ -50,7 +50,7 @@ def save(
     centre, dim = np.asarray(pair.centre), pair.source.shape[1]
     fields = dict.fromkeys(TERM_OPTIONS, np.nan) | given.definition.term_options()
     fields |= fields_of(found) | {
-        "history": padded_with_nan(found.best.history),
+        "history": padded_history(found.best),
         "written_by": f"jaxshoot {__version__}",
         # The sums are in float64, so a float32 match far from the origin loses nothing.
         "source": np.asarray(pair.source, np.float64) + centre,

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.parameters import require_positive, with_dtype
 from jaxshoot._utils.registry import name_of
-from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.trees import is_traced
 from jaxshoot._utils.wording import listed
 from jaxshoot.core.kernels.base import Kernel
@@ -119,7 +119,8 @@ def as_momenta(name: str, values: Any, source: Any) -> Any:
             f"{name} has shape {array.shape}, but needs that of the landmarks, {source.shape}."
         )
     if not is_traced(array, source):
-        bad = ~np.isfinite(array).all(axis=1) & np.isfinite(source).all(axis=1)
+        bad = ~np.isfinite(array).all(axis=-1) & np.isfinite(source).all(axis=-1)
+        bad = bad.reshape(-1, bad.shape[-1]).any(axis=0)
         if bad.any():
             raise InputError(f"{name} is NaN or infinite in {_rows(bad)}. Use 0 for no momentum.")
     return array

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxshoot._utils.trees import is_traced
-from jaxshoot.core.pair import prepare
+from jaxshoot.core.pair import extent_range, prepare
 from jaxshoot.errors import InputError
 from jaxshoot.io.frames import unwrapped
 from jaxshoot.landmarks import Landmarks
 from jaxshoot.prepare import checks
 from jaxshoot.prepare.intake import as_numbers
 
-# The coordinates that are measured at once, which bounds the working memory.
-MEASURED_AT_ONCE = 2**18
+# The coordinates that are measured at once, so that they stay in the processor's cache.
+MEASURED_AT_ONCE = 2**15
 
 
 class Stack(NamedTuple):
@@ -91,14 +91,37 @@ def require_comparable(sources: Stack, targets: Stack) -> None:
 
 
 def sizes(points: np.ndarray, dtype: np.dtype) -> Sizes:
-    parts = []
     step = max(1, MEASURED_AT_ONCE // points[0].size)
-    for start in range(0, len(points), step):
-        shapes = points[start : start + step].astype(np.float64)
-        with np.errstate(over="ignore", invalid="ignore"):
-            pair = prepare(shapes, shapes, dtype)
-        parts.append((pair.radius, pair.extent, pair.well_formed))
+    with np.errstate(over="ignore", invalid="ignore"):
+        parts = [_sizes(points[k : k + step], dtype) for k in range(0, len(points), step)]
     return Sizes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _sizes(shapes: np.ndarray, dtype: np.dtype) -> Sizes:
+    """With each shape as one row, since NumPy is slow on a short last axis."""
+    count, dim = shapes.shape[1:]
+    rows, by_axis = shapes.reshape(len(shapes), -1).astype(float), np.tile(np.eye(dim), (count, 1))
+    missing, counts = np.isnan(rows), np.full(len(rows), count)
+    is_plain = np.ones(len(rows), bool)
+    if missing.any():
+        flags = missing.reshape(shapes.shape)
+        counts -= np.count_nonzero(flags[..., 0], axis=1)
+        for axis in range(1, dim):
+            is_plain &= (flags[..., 0] == flags[..., axis]).all(axis=1)
+        np.putmask(rows, missing, 0)
+    centres = rows @ by_axis / counts[:, None]
+    rows -= centres @ by_axis.T
+    np.putmask(rows, missing, 0)
+    radius, extent = np.sqrt(np.einsum("ij,ij->i", rows, rows) / counts), np.abs(rows).max(axis=1)
+
+    # Whatever is near a limit is judged as a match would judge it.
+    smallest, largest = extent_range(dtype)
+    is_plain &= (2 * smallest < radius) & (extent < largest / 2)
+    is_plain &= radius**2 > np.finfo(dtype).eps * np.einsum("ij,ij->i", centres, centres)
+    if len(odd := shapes[~is_plain].astype(float)):
+        pair, at = prepare(odd, odd, dtype), ~is_plain
+        radius[at], extent[at], is_plain[at] = pair.radius, pair.extent, pair.well_formed
+    return Sizes(radius.astype(dtype), extent.astype(dtype), is_valid=is_plain)
 
 
 def _holds_rows(first: Any) -> bool:

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import jaxshoot as js
-from jaxshoot.batch import memory, rounds, threads
+from jaxshoot._utils.threads import as_the_caller
+from jaxshoot.batch import memory, rounds, supply, threads
 from jaxshoot.batch.matches import pairwise_job
 from jaxshoot.batch.padding import by_size
 from jaxshoot.batch.schedule import as_schedule
@@ -124,7 +125,12 @@ def test_a_large_pair_does_not_change_how_a_small_one_is_solved():
     assert_allclose(matches.momenta[0], np.pad(alone.momenta, ((0, 245), (0, 0))), atol=1e-3)
 
     job, seen = job_of([source, large, source[:5]], [target, large, target[:5]]), []
-    list(by_size(job, np.arange(3), lambda part, at: seen.append((part.shape[0], *at)) or []))
+
+    def run(part, indices, _keep):
+        seen.append((part.shape[0], *indices))
+        return []
+
+    list(by_size(job, np.arange(3), None, run))
     assert seen == [(12, 0, 2), (257, 1)]
 
 
@@ -179,7 +185,7 @@ def test_float32_says_which_pairs_it_cannot_bring_within_tol():
 
 def test_the_threads_follow_the_callers_precision():
     with jax.enable_x64(False):
-        task = threads.as_the_caller(lambda: jax.numpy.ones(1).dtype, jax.devices()[0])
+        task = as_the_caller(lambda: jax.numpy.ones(1).dtype, jax.devices()[0])
     with ThreadPoolExecutor() as pool:
         assert pool.submit(task).result() == np.float32
 
@@ -187,9 +193,10 @@ def test_the_threads_follow_the_callers_precision():
 def test_the_memory_estimate_bounds_what_xla_needs():
     job = job_of(SOURCES, TARGETS)
     mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("pairs",))
-    work, budget = rounds._placed((job.inputs(np.arange(WIDTH)), np.zeros(WIDTH, np.int32)), mesh)
-    progress = rounds.begin(work, job.options.history_length, mesh)
-    lowered = rounds.one_round.lower(work, progress, budget, mesh)
+    common = supply.common_part(job, mesh)
+    ends = supply.chunk_of(job, common, np.arange(WIDTH), mesh)
+    pairs, state = rounds.begin(ends, common, job.options.history_length, mesh)
+    lowered = rounds.one_round.lower(pairs, state, common.options, np.zeros(2, np.int32), mesh)
     used = lowered.compile().compiled.memory_analysis()
     total = used.temp_size_in_bytes + used.argument_size_in_bytes + used.output_size_in_bytes
     assert total <= WIDTH * memory.bytes_per_pair(job)[0] <= 4 * total
@@ -251,5 +258,5 @@ def test_a_rescue_in_a_batch_keeps_lapack_to_one_thread(monkeypatch):
 
     monkeypatch.setattr(compiled, "conclude", conclude)
     with threadpool_limits(2, "blas"):
-        threads._conclude(0, None, np.zeros(()))
+        threads._conclude(0, job_of(SOURCES, TARGETS).inputs(np.arange(1)), np.zeros(()))
     assert set(seen) == {1}

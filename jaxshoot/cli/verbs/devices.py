@@ -25,8 +25,8 @@ def devices(as_json: bool, **joining: Any) -> None:
     placement.join(joining)
     import jax
 
-    from jaxshoot.batch.schedule import as_schedule
     from jaxshoot._utils.threads import cores
+    from jaxshoot.batch.schedule import as_schedule
 
     try:
         schedule = as_schedule()

@@ -1,12 +1,14 @@
 """The start of a geodesic, and the compiled functions that follow it from there."""
 
-from typing import NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxshoot._utils.annotations import Momenta, Number, Points, Positions, Rows
-from jaxshoot._utils.programs import program
+from jaxshoot._utils.programs import Function, program
+from jaxshoot._utils.target import mapped
 from jaxshoot._utils.trees import constant
 from jaxshoot.core.dynamics.flow import Phase, flow, longest_step
 from jaxshoot.core.dynamics.particle_system import ParticleSystem
@@ -31,21 +33,34 @@ class GeodesicStart(NamedTuple):
         xp = namespace(self)
         source = xp.asarray(self.source)
         present = ~xp.isnan(source).all(axis=-1, keepdims=True)
-        filled = xp.where(present, source, source[xp.argmax(present)][None])
+        first = xp.take_along_axis(source, xp.argmax(present, axis=-2, keepdims=True), axis=-2)
+        filled = xp.where(present, source, first)
         return Phase(filled, gathered(xp.where(present, self.momenta, 0), self.leaders))
 
 
-@program
-def hamiltonian_of(start: GeodesicStart, _: None) -> Number:
+def geodesic_program(function: Function) -> Function:
+    """`program`, for `function(start, own, *common)`. The first two may have an axis of pairs."""
+
+    @wraps(function)
+    def of_any(start: GeodesicStart, own: Any = None, *common: Any) -> Any:
+        if not jnp.ndim(start.accuracy):
+            return function(start, own, *common)
+        return mapped(lambda *one: function(*one, *common), start, own)
+
+    return cast(Function, program(of_any))
+
+
+@geodesic_program
+def hamiltonian_of(start: GeodesicStart, _: None = None) -> Number:
     return start.system.hamiltonian(*start.phase()[:2])
 
 
-@program
-def velocity_at(system: ParticleSystem, points: Points, q: Positions, p: Momenta) -> Points:
-    return system.velocity(points, q, p)
+@geodesic_program
+def velocity_at(start: GeodesicStart, now: Phase) -> Points:
+    return start.system.velocity(cast(Points, now.points), now.q, now.p)
 
 
-@program
+@geodesic_program
 def advanced(
     start: GeodesicStart, now: Phase, t: Number, fractions: Float[Array, " T"] | None
 ) -> Phase:

@@ -23,8 +23,11 @@ TIMES_AT_ONCE, NUMBERS_AT_ONCE = 64, 2**21
 
 
 def phases_at(start: GeodesicStart, first: Phase, times: Times) -> Phase:
-    """The flow of `first` at each time, on a leading axis. It is NaN beyond a breakdown."""
-    if times.size and not will_be_traced(start, first, times):
+    """The flow of `first` at each time, on a leading axis. It is NaN beyond a breakdown.
+
+    Unless it is traced, `start` may have an axis of pairs, which follows that of the times.
+    """
+    if not will_be_traced(start, first, times):
         return _in_order(start, first, np.asarray(times))
     if len(times) == 1:
         return jax.tree.map(lambda x: x[None], advanced(start, first, times[0], None))
@@ -54,6 +57,8 @@ def _fractions(values: Times) -> Times:
 
 def _in_order(start: GeodesicStart, first: Phase, times: np.ndarray) -> Phase:
     """For times that are known, and so can be sorted on the host."""
+    if not times.size:
+        return take(take(on_host(first), np.newaxis), slice(0))
     distinct, places = np.unique_inverse(times)
     backward, forward = distinct[distinct < 0][::-1], distinct[distinct >= 0]
     parts = [take(part, slice(None, None, -1)) for part in _one_way(start, first, backward)][::-1]
@@ -66,8 +71,9 @@ def _one_way(start: GeodesicStart, now: Phase, times: np.ndarray) -> Iterator[Ph
     numbers = sum(array.size for array in jax.tree.leaves(now))
     size = int(np.clip(NUMBERS_AT_ONCE // numbers, 1, TIMES_AT_ONCE))
     # Another integrator's dense output may be of a lower order than its steps, so it stops at each
-    # time. Many points at one time, the usual warp, are spared the room for more.
-    if start.method != DEFAULT_METHOD or (now.points is not None and len(times) == 1):
+    # time. Many points or pairs at one time are spared the room for more.
+    are_many = now.points is not None or np.ndim(start.accuracy)
+    if start.method != DEFAULT_METHOD or (are_many and len(times) == 1):
         size = 1
     elapsed = times.dtype.type(0)
     for group in (times[k : k + size] for k in range(0, len(times), size)):
@@ -77,7 +83,9 @@ def _one_way(start: GeodesicStart, now: Phase, times: np.ndarray) -> Iterator[Ph
         else:
             fractions: Any = np.ones(size, times.dtype)
             fractions[: len(group)] = (group - elapsed) / (span or 1)
-            phases = take(on_host(advanced(start, now, span, fractions)), slice(len(group)))
+            phases = on_host(advanced(start, now, span, fractions))
+            phases = jax.tree.map(partial(np.moveaxis, source=-3, destination=0), phases)
+            phases = take(phases, slice(len(group)))
         yield phases
         # A fixed number of steps is that of the flow from 0 to each time.
         if not start.method.steps:

@@ -7,11 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxshoot._utils.annotations import Flag, Momenta, Number, Positions, Rows, Velocities
-from jaxshoot._utils.programs import program
 from jaxshoot._utils.trees import constant
 from jaxshoot.core.dynamics.metric import momenta_for
 from jaxshoot.core.dynamics.particle_system import ParticleSystem
-from jaxshoot.core.dynamics.start import GeodesicStart, step_control
+from jaxshoot.core.dynamics.start import GeodesicStart, geodesic_program, step_control
 from jaxshoot.core.dynamics.stepping import DEFAULT_METHOD, integrate
 from jaxshoot.core.dynamics.trajectory import Times, both_ways
 from jaxshoot.core.pair import find_leaders, gathered, shared
@@ -40,7 +39,7 @@ def transport_rate(
     return (shared(turn, leaders) + force) / 2
 
 
-@program
+@geodesic_program
 def transported(
     start: GeodesicStart, momenta: Momenta, times: Array, reverse_mode: bool
 ) -> tuple[Array, Flag]:

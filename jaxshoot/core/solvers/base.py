@@ -57,6 +57,10 @@ class Solver(Parameters):
         """The `LoopState`, after any work that the rule does without shooting."""
         return now
 
+    def _has_path(self, count: int) -> bool:
+        """Whether it finds the momenta of that many landmarks before its first shot."""
+        return False
+
     @classmethod
     def _coarse_count(cls, count: int) -> int | None:
         """How many of the landmarks to match first, for a start. None to start from rest."""

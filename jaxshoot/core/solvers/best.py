@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxshoot._utils.annotations import Count, Flag, Momenta, Number
-from jaxshoot._utils.trees import is_traced, without_compiling
 from jaxshoot.core.dynamics.stepping import StepControl
+from jaxshoot.core.pair import namespace
 from jaxshoot.status import Route, Status
 
 # Pads the history. NaN would be taken for a fault by `jax_debug_nans`.
@@ -43,7 +43,9 @@ def untried(momenta: Momenta, status: Count, history_length: int) -> BestIterate
     return BestIterate(status, momenta, momenta, jnp.inf * one, control, *counts, history, route)
 
 
-def padded_with_nan(history: Array) -> Array:
-    """As users and files have it."""
-    where: Any = jnp.where if is_traced(history) else np.where
-    return without_compiling(lambda values: where(values == NO_RESIDUAL, np.nan, values), history)
+def padded_history(best: BestIterate) -> Any:
+    """As users and files have it: NaN where there is no residual."""
+    xp = namespace(best.history, best.iterations)
+    history, iterations = xp.asarray(best.history), xp.asarray(best.iterations)
+    update = xp.indices(history.shape, np.int32, sparse=True)[-1]
+    return xp.where((history == NO_RESIDUAL) | (update > iterations[..., None]), np.nan, history)

@@ -13,7 +13,11 @@ from jaxshoot.core.solvers.problem import Problem
 
 
 def resume(
-    problem: Problem, settings: SolverSettings, state: LoopState, shots: int, step_budget: Count
+    problem: Problem,
+    settings: SolverSettings,
+    state: LoopState,
+    shots: Count | int,
+    step_budget: Count,
 ) -> tuple[LoopState, Flag]:
     """Pause after so many shots, or before one that needs more than `step_budget` time steps.
 

@@ -14,7 +14,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxshoot._utils.annotations import Flag, Momenta, Number, Positions, Velocities
-from jaxshoot._utils.linalg import cholesky, each_matrix, matmul, rows_times, triangular_inverse
+from jaxshoot._utils.linalg import cholesky, matmul, rows_times, triangular_inverse
+from jaxshoot._utils.target import mapped
 from jaxshoot.core.gram import dense
 from jaxshoot.core.solvers.lbfgs import minimise
 from jaxshoot.core.solvers.problem import Problem
@@ -114,7 +115,7 @@ def _cost(problem: Problem, path: Path) -> Number:
     durations = jnp.diff(_times(len(path) - 1, path.dtype))[:, None, None]
     q, moves = _middles(path), jnp.diff(path, axis=0)
     fixed_q, fixed_moves = lax.stop_gradient((q, moves))
-    p, slopes = each_matrix(of_slice, fixed_q, fixed_moves / durations)
+    p, slopes = mapped(of_slice, fixed_q, fixed_moves / durations)
     # vᵀK⁻¹v is the largest value of 2p·v - pᵀKp, so the best p needs no derivative.
     energy = jnp.sum(p * (2 * moves - fixed_moves) - durations * slopes * (q - fixed_q))
     return problem.term.cost(energy, problem.masked(problem.target - path[-1, problem.movers()[0]]))
@@ -148,7 +149,7 @@ def _shorten(problem: Problem, path: Path, effort: Effort) -> tuple[Path, Number
     """
     (rows, moves), dtype = problem.movers(), path.dtype
     roots = np.sqrt(np.diff(_times(len(path) - 1, dtype)))[:, None, None]
-    lower = each_matrix(partial(_cholesky, problem), _middles(path)) * roots
+    lower = mapped(partial(_cholesky, problem), _middles(path)) * roots
     grams = matmul(lower, lower.mT)
     followers = jnp.zeros(len(rows), dtype).at[rows].add(problem.active.astype(dtype))
     give = jnp.diag(jnp.sqrt(problem.term.leftover(1 / jnp.maximum(followers, 1))))
