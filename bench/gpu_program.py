@@ -96,7 +96,7 @@ def rounds_of(name: str, pairs: int, count: int) -> None:
     job = pairwise_job(*(as_stack("shapes", shape) for shape in shapes))
     mesh = Mesh(np.array(jax.devices()[:1]), ("pairs",))
     common = supply.common_part(job, mesh)
-    ends = supply.chunk_of(job, common, np.zeros(pairs, int), mesh)
+    ends = supply.chunk_of(job, common, np.zeros(pairs, int))
     begun = eqx.filter_eval_shape(rounds.begin, ends, common, job.options.history_length, mesh)
     used = report(name, rounds.one_round, *begun, common.options, np.int32([0, 8]), mesh)
     bound = pairs * memory.bytes_per_pair(job)[0]

@@ -18,7 +18,7 @@ import numpy as np
 import jaxshoot as js
 
 N, TURNS = 32, 3
-AS_ON_A_GPU = {"schedule": "vmap", "chunk_size": 2048, "progress": False}
+AS_ON_A_GPU = {"schedule": "vmap", "chunk_size": 4096, "progress": False}
 
 
 def blobs(count: int, seed: int) -> np.ndarray:
@@ -32,23 +32,22 @@ def matched() -> js.Match:
     return js.match_batch(blobs(2000, 0), blobs(2000, 1), progress=False)
 
 
-def batch(dtype: type) -> tuple[Callable, int, Callable]:
-    shapes = (blobs(8192, seed).astype(dtype) for seed in (0, 1))
-    return partial(js.match_batch, *shapes, **AS_ON_A_GPU), 8192, time.thread_time
+def batch() -> tuple[Callable, int, Callable]:
+    shapes = (np.float32(blobs(16384, seed)) for seed in (0, 1))
+    return partial(js.match_batch, *shapes, **AS_ON_A_GPU), 16384, time.thread_time
 
 
-def distances(dtype: type) -> tuple[Callable, int, Callable]:
-    shapes = blobs(128, 0).astype(dtype)
-    return partial(js.distance_matrix, shapes, **AS_ON_A_GPU), 128 * 127 // 2, time.thread_time
+def distances() -> tuple[Callable, int, Callable]:
+    shapes = np.float32(blobs(181, 0))
+    return partial(js.distance_matrix, shapes, **AS_ON_A_GPU), 181 * 180 // 2, time.thread_time
 
 
 # Each gives a call, the pairs in it, and the clock to time it by.
 ROWS = {
     "at": lambda: (partial(matched().at, 0.5), 2000, time.perf_counter),
     "warp": lambda: (partial(matched().warp, js.shapes.circle(100) / 2), 2000, time.perf_counter),
-    "host-batch": partial(batch, np.float32),
-    "host-distances": partial(distances, np.float32),
-    "host-batch-64": partial(batch, np.float64),
+    "host-batch": batch,
+    "host-distances": distances,
 }
 
 

@@ -56,7 +56,7 @@ def test_the_steps_of_a_batch(dtype):
         # The rescue is slow to trace, and the test of a match has it in both precisions.
         return rounds.conclude(pairs, first, common.options, mesh) if dtype is np.float32 else first
 
-    ends = supply.chunk_of(job, common, np.zeros(4, int), mesh)
+    ends = supply.chunk_of(job, common, np.zeros(4, int))
     assert_lowers(steps, *on_host((ends, common)), np.int32([0, 8]))
 
 

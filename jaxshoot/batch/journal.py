@@ -107,7 +107,7 @@ def _complete(run: RunFolder | None, job: Job, schedule: Schedule, table: Table)
 
 def _kept(job: Job, names: list[str], outcome: Outcome) -> Table:
     fields = fields_of(outcome.found) | {"tol": job.options.tol_for(on_host(outcome.pair.radius))}
-    return {name: fields[name] for name in names}
+    return on_host({name: fields[name] for name in names})
 
 
 def _enter(table: Table, rows: Table) -> None:

@@ -102,7 +102,7 @@ def match_batch(
             job.dtype.type(np.nan), (job.size, job.options.max_iterations + 1)
         )
         found = restored(task, table | {"history": unknown})
-    job.warn_of_failures(found.best.status, "pair {}".format)
+    job.warn_of_failures(np.asarray(found.best.status), "pair {}".format)
 
     # With the axis on this last leaf too, `jax.vmap` can map over the batch.
     flags: Any = np.broadcast_to(task.settings.stop_on_velocity, job.size)

@@ -9,8 +9,8 @@ from jaxshoot.core.gram.factor import LARGEST_DENSE
 
 # The share of a device's free memory that one chunk may take.
 SHARE = 0.5
-# For a device that does not say. On a CPU, a chunk that outgrows the cache gains nothing.
-ASSUMED_FREE = {"cpu": 2**26, "other": 2**31}
+# For a device that does not say, in bytes.
+ASSUMED_FREE = {"cpu": 2**30, "other": 2**31}
 # Pairs on one device. More would only make the last, partly filled chunks dearer.
 WIDEST = 4096
 NARROWEST = 8

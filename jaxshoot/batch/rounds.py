@@ -64,7 +64,7 @@ def run(
 
     def started(chunk: np.ndarray) -> Underway:
         # Every chunk has one width, so that none compiles again.
-        ends = supply.chunk_of(job, common, np.resize(chunk, width), mesh)
+        ends = supply.chunk_of(job, common, np.resize(chunk, width))
         pairs, state = begin(ends, common, job.options.history_length, mesh)
         return searched(chunk, pairs, state, 0, first_shots)
 

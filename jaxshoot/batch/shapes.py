@@ -16,7 +16,8 @@ def made_ready(
     stacks: Sequence[Stack], aligning: dict[str, bool] | None, team: Team
 ) -> tuple[Sequence[Stack], Alignment | None]:
     """All go onto one common mean, so that their distances compare. Named ones are looked over."""
-    alignment, names = None, [name for stack in stacks for name in stack.names]
+    alignment, have_files = None, all(stack.files for stack in stacks)
+    names = [name for stack in stacks for name in stack.names] if aligning or have_files else []
     warn_of_landmark_order(file for stack in stacks for file in stack.files)
     if aligning:
         if len({(n, stack.points.shape[2]) for stack in stacks for n in stack.counts}) > 1:
@@ -28,7 +29,7 @@ def made_ready(
         parts = np.split(points, [len(stacks[0].points)])
         stacks = [stack._replace(points=part) for stack, part in zip(stacks, parts, strict=False)]
         warning_signs.warn_of(warning_signs.mirrors(names, points))
-    if all(stack.files for stack in stacks):
+    if have_files:
         units = warning_signs.units(names, *(stack.points for stack in stacks))
         files = [file for stack in stacks for file in stack.files]
         warning_signs.warn_of(units or warning_signs.scales(files, aligning))

@@ -46,7 +46,8 @@ class Chunk(NamedTuple):
 
 def common_part(job: Job, mesh: Mesh) -> Common:
     def sent(tree: Any) -> Any:
-        return _sent(tree, NamedSharding(mesh, PartitionSpec()))
+        arrays, rest = eqx.partition(tree, eqx.is_array)
+        return eqx.combine(jax.device_put(arrays, NamedSharding(mesh, PartitionSpec())), rest)
 
     def kept(stack: Stack) -> Shapes | None:
         recurs = len(stack.points) < job.size and stack.points.nbytes <= LARGEST_KEPT
@@ -61,14 +62,14 @@ def common_part(job: Job, mesh: Mesh) -> Common:
     )
 
 
-def chunk_of(job: Job, common: Common, indices: np.ndarray, mesh: Mesh) -> Chunk:
+def chunk_of(job: Job, common: Common, indices: np.ndarray) -> Chunk:
     def side(stack: Stack, kept: Shapes | None, rows: np.ndarray) -> Any:
         return _rounded(stack, rows, job.dtype) if kept is None else rows.astype(np.int32)
 
     sources = side(job.sources, common.sources, job.rows[indices])
     targets = side(job.targets, common.targets, job.columns[indices])
     guesses = job.guesses[indices] if common.guess is None else None
-    return _sent(Chunk(sources, targets, guesses), NamedSharding(mesh, PartitionSpec("pairs")))
+    return Chunk(sources, targets, guesses)
 
 
 def input_of(one: Chunk, common: Common) -> SolverInput:
@@ -93,8 +94,3 @@ def _rounded(stack: Stack, rows: Any, dtype: np.dtype) -> Shapes:
         points = exact.astype(dtype, copy=False)
         remainders = (exact - points).astype(dtype) if exact.itemsize > dtype.itemsize else None
     return Shapes(points, remainders, stack.counts[rows].astype(np.int32))
-
-
-def _sent(tree: Any, sharding: Any) -> Any:
-    arrays, rest = eqx.partition(tree, eqx.is_array)
-    return eqx.combine(jax.device_put(arrays, sharding), rest)

@@ -1,5 +1,6 @@
 """What is asked of one geodesic, for each of a batch: by `vmap` if traced, and else in chunks."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -35,15 +36,18 @@ def for_each(
     home, batch = home_of(start.momenta), np.shape(start.accuracy)
     if not batch:
         return function(start, *own, *common)
-    flat = map_arrays(lambda x: np.asarray(x).reshape(-1, *x.shape[len(batch) :]), (start, own))
-    results = _in_chunks(function, *flat, common, home)
+
+    def flat(array: Any) -> np.ndarray:
+        return np.asarray(array).reshape(math.prod(batch), *array.shape[len(batch) :])
+
+    results = _in_chunks(function, map_arrays(flat, start), map_arrays(flat, own), common, home)
     return results.reshape(*batch, *results.shape[1:])
 
 
 def _traced(function: Callable[..., Any], start: GeodesicStart, own: tuple, common: tuple) -> Any:
     if not np.ndim(start.accuracy):
         return function(start, *own, *common)
-    return eqx.filter_vmap(lambda *one: _traced(function, *one, common))(start, own)
+    return eqx.filter_vmap(lambda one, its_own: _traced(function, one, its_own, common))(start, own)
 
 
 def _in_chunks(
@@ -52,7 +56,7 @@ def _in_chunks(
     # A pair with bad input has NaN for momenta, and the batch has warned of it already.
     rows = np.flatnonzero(~np.isnan(start.momenta).any(axis=(1, 2)))
     if not len(rows):
-        like = eqx.filter_eval_shape(partial(_traced, function, common=common), start, own)
+        like = eqx.filter_eval_shape(_traced, function, start, own, common)
         return np.full(like.shape, np.nan, like.dtype)
     device = home or device_for([])
     width = _width(start, common, len(rows), target_of(device))

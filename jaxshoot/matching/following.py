@@ -40,7 +40,8 @@ def positions(start: GeodesicStart, t: Any) -> Array:
 def momenta(start: GeodesicStart, t: Any) -> Array:
     times = checks.as_times(t, start.source.dtype)
     p = phases_at(start, start.phase(), times.ravel()).p
-    sharers = gathered(np.ones(start.source.shape, p.dtype), start.leaders)
+    ones: Any = np.ones(start.source.shape, p.dtype)
+    sharers = gathered(ones, start.leaders)
     return _finished(start, times, _of_leaders(start, p) / _of_leaders(start, sharers[None]), True)
 
 

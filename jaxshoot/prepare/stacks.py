@@ -101,9 +101,8 @@ def _sizes(shapes: np.ndarray, dtype: np.dtype) -> Sizes:
     """With each shape as one row, since NumPy is slow on a short last axis."""
     count, dim = shapes.shape[1:]
     rows, by_axis = shapes.reshape(len(shapes), -1).astype(float), np.tile(np.eye(dim), (count, 1))
-    missing, counts = np.isnan(rows), np.full(len(rows), count)
-    is_plain = np.ones(len(rows), bool)
-    if missing.any():
+    counts, is_plain = np.full(len(rows), count), np.ones(len(rows), bool)
+    if lacks_some := (missing := np.isnan(rows)).any():
         flags = missing.reshape(shapes.shape)
         counts -= np.count_nonzero(flags[..., 0], axis=1)
         for axis in range(1, dim):
@@ -111,8 +110,10 @@ def _sizes(shapes: np.ndarray, dtype: np.dtype) -> Sizes:
         np.putmask(rows, missing, 0)
     centres = rows @ by_axis / counts[:, None]
     rows -= centres @ by_axis.T
-    np.putmask(rows, missing, 0)
-    radius, extent = np.sqrt(np.einsum("ij,ij->i", rows, rows) / counts), np.abs(rows).max(axis=1)
+    if lacks_some:
+        np.putmask(rows, missing, 0)
+    radius = np.sqrt(np.einsum("ij,ij->i", rows, rows) / counts)
+    extent = np.abs(rows, out=rows).max(axis=1)
 
     # Whatever is near a limit is judged as a match would judge it.
     smallest, largest = extent_range(dtype)

@@ -194,7 +194,7 @@ def test_the_memory_estimate_bounds_what_xla_needs():
     job = job_of(SOURCES, TARGETS)
     mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("pairs",))
     common = supply.common_part(job, mesh)
-    ends = supply.chunk_of(job, common, np.arange(WIDTH), mesh)
+    ends = supply.chunk_of(job, common, np.arange(WIDTH))
     pairs, state = rounds.begin(ends, common, job.options.history_length, mesh)
     lowered = rounds.one_round.lower(pairs, state, common.options, np.zeros(2, np.int32), mesh)
     used = lowered.compile().compiled.memory_analysis()

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from jaxshoot.matching import each_pair, imaging
 from jaxshoot.prepare.stacks import sizes
 from tests import oracle
 from tests.batch.test_batch import KERNEL, SOURCES, TARGETS, TURNED, WIDTH
+from tests.pairs import random_pair
 
 CONICAL = oracle.conical(0.8)
 POINTS = np.array([[0.3, 0.4], [np.nan, np.nan], [1.5, 1.0]])
@@ -42,11 +44,14 @@ def test_the_gpus_arrangement_of_a_whole_batch_in_float32(monkeypatch):
         monkeypatch.setattr(module, "target_of", lambda _: ACCELERATOR)
     # Far from the origin, so that rounding the shapes before centring them would show.
     sources, targets = SOURCES + 1000, np.concatenate([[TURNED], TARGETS[1:]]) + 1000
+    # So untidy a pair needs the rescue.
+    sources[1] = random_pair(121)[0] + 1000
+    targets[1] = sources[1] + 0.8 * np.random.default_rng(121).normal(size=sources[1].shape)
     sources[2, 3], targets[3, 0, 0] = np.nan, np.inf
     with jax.enable_x64(False), pytest.warns(js.ConvergenceWarning, match="1 of 40"):
         batch = js.match_batch(sources, targets, kernel=KERNEL, schedule="vmap", chunk_size=WIDTH)
         misses = np.asarray(batch.miss)
-    assert batch.momenta.dtype == np.float32 and batch.route[0] != js.Route.SHOOTING
+    assert batch.momenta.dtype == np.float32 and batch.route[:2].any()
     assert batch.status[3] == js.Status.INVALID_INPUT and np.isnan(misses[3]).all()
     for k, (momenta, tol) in enumerate(
         zip(*map(np.asarray, (batch.momenta, batch.tol)), strict=True)
@@ -153,7 +158,7 @@ def test_a_flow_that_breaks_down_in_a_batch_warns_once_and_spoils_no_other(untid
     geodesics = untidy[[0] * 40].geodesic
     momenta = np.array(geodesics.momenta)
     momenta[[17, 35]] *= 1e200
-    geodesics = jax.tree.map(lambda x: momenta if x is geodesics.momenta else x, geodesics)
+    geodesics = eqx.tree_at(lambda x: x._start.momenta, geodesics, momenta)
     with pytest.warns(js.ConvergenceWarning, match="broke down") as caught:
         ends = np.asarray(geodesics.at(0.5))
     assert len(caught) == 1 and np.flatnonzero(np.isnan(ends[:, 0, 0])).tolist() == [17, 35]
