@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 Device = Any
+NEVER_COMMITTED = (np.ndarray, np.generic, jax.core.Tracer)
 
 
 def home_of(*trees: Any) -> Device | None:
@@ -17,7 +18,9 @@ def home_of(*trees: Any) -> Device | None:
 
 
 def is_committed(x: Any) -> bool:
-    return isinstance(x, jax.Array) and not isinstance(x, jax.core.Tracer) and x.committed
+    if isinstance(x, NEVER_COMMITTED):  # which is far quicker to tell than a `jax.Array`
+        return False
+    return isinstance(x, jax.Array) and x.committed
 
 
 def placed(values: Any, home: Device | None) -> Any:

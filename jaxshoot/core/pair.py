@@ -42,43 +42,52 @@ def prepare(source: Any, target: Any, dtype: DTypeLike, remainders: Any = None) 
     If the shapes have been rounded to `dtype` already, `remainders` is what each has lost.
     """
     xp = namespace(source, target)
-    both = xp.stack([source, target], axis=-3)
-    whole = (-3, -2, -1)
-    present = xp.isfinite(both).all(axis=-1)
+    both, whole = _by_axis(source, target), (-3, -2, -1)
+    present = xp.isfinite(both).all(axis=-2)
     matched = present.all(axis=-2)
-    rows = matched[..., None, :, None]
-    count = xp.maximum(rows.sum(axis=-2, keepdims=True), 1).astype(both.dtype)
+    rows = matched[..., None, None, :]
+    count = xp.maximum(rows.sum(axis=-1, keepdims=True), 1).astype(both.dtype)
+    # Nearly always no landmark is missing, and NumPy is much quicker without a mask.
+    is_complete = xp is np and present.all()
+
+    def known(values: Any) -> Any:
+        return values if is_complete else xp.where(rows, values, 0)
 
     def mean(values: Any) -> Any:
-        return values.sum(axis=-2, keepdims=True, where=rows) / count
+        return known(values).sum(axis=-1, keepdims=True) / count
 
     # The centre is rounded first, so that adding it back later is consistent.
-    centre = mean(both).mean(axis=-3, keepdims=True).astype(dtype)
+    centre = (mean(both).sum(axis=-3, keepdims=True) / 2).astype(dtype)
     both = both - centre.astype(both.dtype)
     if remainders is not None:
-        both += xp.stack(remainders, axis=-3)
+        both += _by_axis(*remainders)
         source = xp.concatenate([source, remainders[0]], axis=-1)
-    known = xp.where(rows, both, 0)
-    extent = xp.abs(known).max(axis=whole)
+    centred = known(both)
+    extent = xp.abs(centred).max(axis=whole)
 
     # Measuring from one landmark makes R exactly 0 for shapes that are a single point.
-    offsets = known - xp.take_along_axis(known, xp.argmax(rows, axis=-2, keepdims=True), axis=-2)
-    squares = mean((offsets - mean(offsets)) ** 2).sum(axis=(-2, -1))
-    radius = _root(squares).mean(axis=-1)
-    separation = _root(mean(xp.diff(known, axis=-3) ** 2).sum(axis=whole))
-    radius = xp.where(radius > 0, radius, xp.where(separation > 0, separation, 1))
+    if is_complete:
+        offsets = centred - centred[..., :1]
+    else:
+        first = xp.take_along_axis(centred, xp.argmax(rows, axis=-1, keepdims=True), axis=-1)
+        offsets = known(centred - first)
+    radius = _root(mean((offsets - mean(offsets)) ** 2).sum(axis=(-2, -1))).sum(axis=-1) / 2
+    # The squares of a tiny shape underflow, so that it would pass for a single point.
+    is_point = radius == 0
+    has_underflowed = is_point & (offsets != 0).any(axis=whole)
+    if xp is not np or is_point.any():
+        separation = _root(mean(xp.diff(centred, axis=-3) ** 2).sum(axis=whole))
+        radius = xp.where(is_point, xp.where(separation > 0, separation, 1), radius)
 
-    # Squares of the smallest shapes underflow, and leave a radius of 1.
     smallest, largest = extent_range(dtype)
-    has_underflowed = (xp.abs(offsets).max(axis=whole) > 0) & (squares.sum(axis=-1) == 0)
     in_range = (smallest <= xp.maximum(extent, radius)) & (extent <= largest) & ~has_underflowed
-    whole_rows = (present | xp.isnan(both).all(axis=-1)).all(axis=(-2, -1))
-    both = both.astype(dtype)
-    leaders = find_leaders(both, xp.broadcast_to(matched[..., None, :], present.shape))
+    whole_rows = is_complete or (present | xp.isnan(both).all(axis=-2)).all(axis=(-2, -1))
+    both = both.astype(dtype).mT
+    leaders = find_leaders(both, present & matched[..., None, :])
     return Pair(
-        source=both[..., 0, :, :],
-        target=both[..., 1, :, :],
-        centre=centre[..., 0, 0, :],
+        source=both[..., 0, :, :].copy(),
+        target=both[..., 1, :, :].copy(),
+        centre=centre[..., 0, :, 0],
         matched=matched,
         source_leaders=leaders[..., 0, :],
         target_leaders=leaders[..., 1, :],
@@ -87,6 +96,13 @@ def prepare(source: Any, target: Any, dtype: DTypeLike, remainders: Any = None) 
         well_formed=whole_rows & matched.any(axis=-1) & in_range,
         rounded_together=_rounded_together(source, leaders, matched),
     )
+
+
+def _by_axis(source: Any, target: Any) -> Any:
+    """Both shapes as (..., 2, d, N), since sums are quickest along the last axis."""
+    xp = namespace(source, target)
+    both = xp.stack([source.mT, target.mT], axis=-3)
+    return np.ascontiguousarray(both) if xp is np else both
 
 
 def _rounded_together(source: Any, leaders: Any, matched: Any) -> Any:
