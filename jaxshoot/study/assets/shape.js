@@ -36,7 +36,7 @@ const mixed = (a, b, share) => a.map((value, k) => {
 
 // The frames are evenly spaced along the slider, and close enough to join by straight lines.
 function frameAt(path, share) {
-  const position = share * (path.frames.length - 1);
+  const position = Number((share * (path.frames.length - 1)).toFixed(6)); // so that the mean is at 0
   const first = Math.min(Math.floor(position), path.frames.length - 2), rest = position - first;
   const [from, to] = path.frames.slice(first);
   return {
