@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot._utils.wording import quoted
 from jaxshoot.analysis import anova, size_doubts, variables
 from jaxshoot.analysis.anova_table import Anova
@@ -125,6 +126,7 @@ def _groups_and_columns(
     return labels, columns | variables.as_columns(asked.data, given.names)
 
 
+@one_blas_thread()
 def answered(question: Question, shapes: Landmarks, pca: PCA) -> tuple[Answers, list[str]]:
     """With the warnings. What cannot be done is one of them, so that the rest is not lost."""
     usable, table, refusals = ~np.isnan(pca.scores).any(axis=1), None, []

@@ -1,11 +1,13 @@
 """A study, written to a folder: its tables, its figures, and a page that shows them."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from jaxshoot._utils.blas import one_blas_thread
 from jaxshoot.analysis import anova_table
 from jaxshoot.batch.tables import MATRIX, write_matrix
 from jaxshoot.drawing import page
@@ -61,30 +63,32 @@ def _write_all(folder: Path, title: str, study: Findings) -> None:
     marks = study.shapes.landmark_names
     writer.write(folder / "aligned.csv", Landmarks(study.shapes.points, study.names, marks))
     _write_meshes(folder, study)
-    files = figures.files(study)
-    sections = [_section(study, "", _write_tables(folder, "", study), files)]
-    if other := study.procrustes:
-        sections.append(_section(other, OTHER, _write_tables(folder, OTHER, other), None))
+    # Drawing keeps one core busy, so the pairs of groups are tested on another meanwhile.
+    with one_blas_thread(), ThreadPoolExecutor(1) as pool:
+        both = pool.map(tables.shown, _in_each_metric(study))
+        files = figures.files(study)
+    sections = []
+    for one, prefix, rows in zip(_in_each_metric(study), ("", OTHER), both, strict=False):
+        _write_tables(folder, prefix, one, rows)
+        sections.append(_section(one, prefix, rows, None if prefix else files))
     files[PAGE] = page.page(title, _parts(study, sections)).encode(errors="replace")
     for name, contents in files.items():
         with replacing(folder / name) as file:
             file.write(contents)
 
 
-def _write_tables(folder: Path, prefix: str, study: Findings) -> dict[str, Rows]:
-    """Those of one metric. Gives the ones that the page shows."""
+def _in_each_metric(study: Findings) -> list[Findings]:
+    return [study, study.procrustes] if study.procrustes else [study]
+
+
+def _write_tables(folder: Path, prefix: str, study: Findings, rows: dict[str, Rows]) -> None:
     names, marks = study.names, study.shapes.landmark_names
     components = [f"PC{k + 1}" for k in range(len(study.pca.components))]
     writer.write(folder / f"{prefix}mean.csv", Landmarks(study.mean.shape, landmark_names=marks))
     write_matrix(folder / f"{prefix}{MATRIX}", study.distances, names, names)
     write_matrix(folder / f"{prefix}scores.csv", study.pca.scores, names, components, "specimen")
-    rows = {"specimens": tables.specimens(study), "variance": tables.variance(study)}
-    rows["outliers"] = tables.outliers(study)
-    if study.anova is not None:
-        rows |= {"anova": anova_table.table(study.anova), "pairwise": tables.pairwise(study.anova)}
     for name, table in rows.items():
         write_rows(folder / f"{prefix}{name}.csv", table)
-    return rows
 
 
 def _write_meshes(folder: Path, study: Findings) -> None:
@@ -102,7 +106,7 @@ def _write_meshes(folder: Path, study: Findings) -> None:
 
 
 def _parts(study: Findings, sections: list[Iterator[str]]) -> Iterator[str]:
-    both = [study, study.procrustes] if study.procrustes else [study]
+    both = _in_each_metric(study)
     shared = [note for note in study.notes if all(note in one.notes for one in both)]
     yield from map(page.warning, shared)
     for one in both:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxshoot.analysis import variables
+from jaxshoot.analysis import anova_table, variables
 from jaxshoot.analysis.anova_table import Anova
 from jaxshoot.landmarks import landmark_name
 from jaxshoot.study.findings import Findings, missing
@@ -18,6 +18,14 @@ def distances_from_mean(study: Findings) -> np.ndarray:
     if study.metric == "procrustes":
         return np.linalg.norm(study.pca.scores, axis=1)
     return np.where(study.mean.matches.converged, study.mean.matches.distance, np.nan)
+
+
+def shown(study: Findings) -> dict[str, Rows]:
+    """Those that the page has too, by the names of their files."""
+    rows = {"specimens": specimens(study), "variance": variance(study), "outliers": outliers(study)}
+    if study.anova is not None:
+        rows |= {"anova": anova_table.table(study.anova), "pairwise": pairwise(study.anova)}
+    return rows
 
 
 def specimens(study: Findings) -> Rows:
