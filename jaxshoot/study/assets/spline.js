@@ -55,5 +55,10 @@ function bent(points, source, target) {
     const moves = Float64Array.from(rows, (k) => target[dim * k + axis] - source[dim * k + axis]);
     return Float64Array.from(solution, (row) => dot(moves, row));
   });
-  return points.map((value, k) => value + dot(basis[Math.floor(k / dim)], weights[k % dim]));
+  return points.map((value, k) => {
+    // `dot` serves lists of several types, and is far slower for it.
+    const row = basis[Math.floor(k / dim)], along = weights[k % dim];
+    for (let j = 0; j < row.length; j++) value += row[j] * along[j];
+    return value;
+  });
 }

@@ -23,28 +23,28 @@ function brightness(points, faces) {
   return sums.map((sum, k) => ambient + ((1 - ambient) * sum) / (areas[k] || 1));
 }
 
-// How far each vertex has moved, as a share of the farthest, or of a specimen's usual move.
+// The square of each vertex's move, as a share of the largest, or of a specimen's usual one.
 function tints(vertices, reference) {
-  const moves = Array.from({ length: vertices.length / 3 }, (_, k) =>
-    Math.hypot(...[0, 1, 2].map((axis) => vertices[3 * k + axis] - reference[3 * k + axis])));
-  const most = Math.max(range(moves)[1], study.surface.usualMove, 1);
-  return moves.map((move) => (move / most) ** 2);
+  const squares = new Array(vertices.length / 3).fill(0);
+  vertices.forEach((value, k) => (squares[Math.floor(k / 3)] += (value - reference[k]) ** 2));
+  const most = Math.max(range(squares)[1], study.surface.usualMove ** 2, 1);
+  return squares.map((square) => square / most);
 }
 
-function fillTriangle(image, depths, a, b, c, colourA, colourB, colourC) {
+function fillTriangle({ width, height, data }, depths, a, b, c, colourA, colourB, colourC) {
   const area = (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1]);
   const first = (axis) => Math.max(0, Math.ceil(Math.min(a[axis], b[axis], c[axis])));
-  const right = Math.min(image.width - 1, Math.max(a[0], b[0], c[0]));
-  const bottom = Math.min(image.height - 1, Math.max(a[1], b[1], c[1]));
+  const right = Math.min(width - 1, Math.max(a[0], b[0], c[0]));
+  const bottom = Math.min(height - 1, Math.max(a[1], b[1], c[1]));
   for (let y = first(1), left = first(0); area && y <= bottom; y++) {
     for (let x = left; x <= right; x++) {
       const u = ((b[0] - x) * (c[1] - y) - (c[0] - x) * (b[1] - y)) / area;
       const v = ((c[0] - x) * (a[1] - y) - (a[0] - x) * (c[1] - y)) / area;
-      const w = 1 - u - v, depth = u * a[2] + v * b[2] + w * c[2], pixel = y * image.width + x;
+      const w = 1 - u - v, depth = u * a[2] + v * b[2] + w * c[2], pixel = y * width + x;
       if (u < 0 || v < 0 || w < -1e-9 || depth <= depths[pixel]) continue;
       depths[pixel] = depth;
-      for (let k = 0; k < 3; k++) image.data[4 * pixel + k] = u * colourA[k] + v * colourB[k] + w * colourC[k];
-      image.data[4 * pixel + 3] = 255;
+      for (let k = 0; k < 3; k++) data[4 * pixel + k] = u * colourA[k] + v * colourB[k] + w * colourC[k];
+      data[4 * pixel + 3] = 255;
     }
   }
 }
@@ -59,7 +59,8 @@ function drawSurface(shape, reference) {
     plain.map((value, channel) => lit[k] * (value + tint * (moved[channel] - value))));
   const image = new ImageData(canvas.width, canvas.height);
   const depths = new Float32Array(canvas.width * canvas.height).fill(-Infinity);
-  for (const [a, b, c] of faces) fillTriangle(image, depths, points[a], points[b], points[c], colours[a], colours[b], colours[c]);
+  const { width, height, data } = image, pixels = { width, height, data }; // which are quicker to read
+  for (const [a, b, c] of faces) fillTriangle(pixels, depths, points[a], points[b], points[c], colours[a], colours[b], colours[c]);
   canvas.getContext("2d").putImageData(image, 0, 0);
   return ([x, y, z]) => depths[Math.round(FINENESS * y) * canvas.width + Math.round(FINENESS * x)] > FINENESS * (z + skin * HEIGHT);
 }
