@@ -14,7 +14,7 @@ from jaxshoot._utils.trees import on_host
 from jaxshoot._utils.wording import listed
 from jaxshoot.batch import chunks
 from jaxshoot.batch.chunks import RunFolder, Table
-from jaxshoot.batch.job import Job, Outcome, joined
+from jaxshoot.batch.job import Finished, Job, Outcome, joined
 from jaxshoot.batch.schedule import Schedule
 from jaxshoot.errors import InputError, warn
 from jaxshoot.matching.saving import COUNTS, fields_of
@@ -88,7 +88,7 @@ def _complete(run: RunFolder | None, job: Job, schedule: Schedule, table: Table)
 
     try:
         for finished in schedule.run(job, missing, partial(_kept, job, list(table))):
-            unsaved.append(finished.outputs | {"index": finished.indices})
+            unsaved.append(_rows(finished))
             _enter(table, unsaved[-1])
             now = time.monotonic()
             is_due = now - last_saved >= np.clip(AT_RISK * (now - start), *SAVE_EVERY)
@@ -108,6 +108,10 @@ def _complete(run: RunFolder | None, job: Job, schedule: Schedule, table: Table)
 def _kept(job: Job, names: list[str], outcome: Outcome) -> Table:
     fields = fields_of(outcome.found) | {"tol": job.options.tol_for(on_host(outcome.pair.radius))}
     return on_host({name: fields[name] for name in names})
+
+
+def _rows(finished: Finished) -> Table:
+    return finished.outputs | {"index": finished.indices}
 
 
 def _enter(table: Table, rows: Table) -> None:

@@ -29,12 +29,12 @@ import signal, time
 from jaxshoot.batch import journal
 from jaxshoot.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts out deaf to it
-journal.SAVE_EVERY, kept, seen = (0, 0), journal._kept, []
+journal.SAVE_EVERY, rows, seen = (0, 0), journal._rows, []
 def slowly(*arguments):
     time.sleep(100 * len(seen))
     seen.append(arguments)
-    return kept(*arguments)
-journal._kept = slowly
+    return rows(*arguments)
+journal._rows = slowly
 main()
 """
 
