@@ -9,7 +9,7 @@ OLDEST ?= .venv-oldest
 RELEASE ?= 02c07dd
 STUDIES ?= robustness honesty close_pairs solvers claims paper gradient_cost batch "batch million" \
   hands studies \
-  significance leave_one_out warp_memory images "files growth" "files refusals" \
+  significance scans known_pairs leave_one_out warp_memory images "files growth" "files refusals" \
   "multipole speed" "multipole turns" "multipole accuracy" "multipole_match solves" \
   "multipole_match agreement" "multipole_match curve 20000 100000"
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 
 import jaxshoot as js
-from bench.registration import VERTEBRAE, Specimen, at_random, data, register
+from bench.registration import Specimen, at_random, data, pairs, register
 from bench.timing import machine
 from jaxshoot.io.store import records
 from jaxshoot.registration.tidying import as_shape
@@ -40,36 +40,37 @@ def horseshoes() -> None:
 
 
 def templates() -> None:
-    """Each vertebra from the five others. A single template's landmarks are in the records."""
-    files = [data(f"vertebrae/{name}.ply") for name in VERTEBRAE]
-    meshes = [js.read(file, space="LPS") for file in files]
-    marks = [js.read(file.with_suffix(".csv"), space="LPS") for file in files]
-    alone, errors, spreads, flags = [], [], [], []
-    for k, file in enumerate(files):
-        target = Specimen(meshes[k], marks[k].points[0])
-        with tempfile.TemporaryDirectory() as out:
-            done = js.transfer(
-                meshes[:k] + meshes[k + 1 :], marks[:k] + marks[k + 1 :], file, out=out
-            )
-            for record in Path(out).glob(f".done/{file.stem}.*.json"):
-                alone.append(target.error(np.array(records.read(record)["points"])))
-            table = Path(out, "spread.csv").read_text().splitlines()[1:]
-        flags += [row.split(",")[1] == "yes" for row in table]
-        misses = np.linalg.norm(done.landmarks.points[0] - target.landmarks, axis=1)
-        errors.append(100 * misses / target.tidy().radius)
-        spreads.append(done.spread[0])
-    error, spread = np.ravel(errors), np.ravel(spreads)
-    print(f"one template {np.mean(alone):.2f}, five {error.mean():.2f}")
-    tenth = round(len(error) / 10)
-    is_worst = error >= np.sort(error)[-tenth]
-    area = mannwhitneyu(spread[is_worst], spread[~is_worst])[0] / tenth / (len(error) - tenth)
-    ranked = is_worst[np.argsort(-spread)]
-    print(
-        f"of the worst {tenth} of {len(error)} landmarks, {ranked[:tenth].sum()} are in the widest "
-        f"tenth and {ranked[: 3 * tenth].sum()} in three tenths; area under the ROC {area:.2f}"
+    """Each of six shapes of a kind from the five others."""
+    for name in ("vertebrae", "outlines"):
+        kinds: dict[int, list[Specimen]] = {}
+        for first, other in pairs(name):
+            kinds.setdefault(id(first.shape), [first]).append(other)
+        rows = [left_out(kind[:6], k) for kind in kinds.values() for k in range(6)]
+        alone, error, spread = (np.concatenate(column) for column in zip(*rows, strict=True))
+        tenth = round(len(error) / 10)
+        is_worst = error >= np.sort(error)[-tenth]
+        area = mannwhitneyu(spread[is_worst], spread[~is_worst])[0] / tenth / (len(error) - tenth)
+        ranked = is_worst[np.argsort(-spread)]
+        print(
+            f"{name}: one template {alone.mean():.2f}, five {error.mean():.2f}. Of the worst "
+            f"{tenth} of {len(error)} landmarks, {ranked[:tenth].sum()} are in the widest tenth "
+            f"and {ranked[: 3 * tenth].sum()} in three tenths; area under the ROC {area:.2f}"
+        )
+
+
+def left_out(kind: list[Specimen], row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each landmark: its mean error by one template, that by all, and its spread."""
+    target, others = kind[row], kind[:row] + kind[row + 1 :]
+    with tempfile.TemporaryDirectory() as folder:
+        js.write(file := Path(folder, "it.csv" if target.is_outline else "it.ply"), target.shape)
+        given = [one.shape for one in others], [one.landmarks for one in others]
+        done = js.transfer(*given, file, out=Path(folder, "out"), outline=target.is_outline)
+        each = [records.read(path)["points"] for path in Path(folder).glob("out/.done/it.*")]
+    alone, together = (
+        100 * np.linalg.norm(points - target.landmarks, axis=2).mean(axis=0) / target.tidy().radius
+        for points in (np.array(each), done.landmarks.points)
     )
-    print(f"{sum(flags)} marked err by {error[flags].mean():.1f}, the rest by ", end="")
-    print(f"{error[~np.array(flags)].mean():.1f}")
+    return alone, together, done.spread[0]
 
 
 def lungs() -> None:

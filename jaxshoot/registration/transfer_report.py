@@ -21,7 +21,7 @@ from jaxshoot.registration.voting import Vote
 ENOUGH, STANDS_OUT = 5, {"gap": (2.0, 0.01), "distance": (1.25, 1.0)}
 # So does a landmark by a spread of this many times the median. Whatever the median, one under the
 # first share of the radius does not, and one over the second does.
-WIDE_SPREAD, SPREAD_BOUNDS = 2.0, (0.03, 0.2)
+WIDE_SPREAD, SPREAD_BOUNDS = 3.0, (0.05, 0.2)
 
 GAP_COLUMNS = ("file", "check", "gap", "gap / radius", "distance / radius", "landmarks", "why")
 VOTE_COLUMNS = ("templates", "largest spread / radius")

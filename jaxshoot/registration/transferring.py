@@ -169,7 +169,7 @@ class _Job(NamedTuple):
                 fits.append(self.folder.record(path, output, row, values, self.reading, make))
             except StoreError:
                 raise
-            except InputError:
+            except Exception:
                 if row == len(self.templates) - 1 and not any(fits):
                     raise
                 fits.append(None)

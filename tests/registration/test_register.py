@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 from dataclasses import replace
 
 import matplotlib.figure
@@ -196,3 +197,51 @@ def test_public_outlines(public_data):
         dense = js.resample(outline, 3000)
         closest.append(dense[KDTree(dense).query(pose.points)[1]] - theirs)
     assert np.linalg.norm(ours, axis=2).mean() < 0.75 * np.linalg.norm(closest, axis=2).mean()
+
+
+def test_a_landmark_inside_the_outline_stays_inside(fit):
+    eye = np.array([[0.2, 0.1]])
+    found = fit.transfer(np.r_[eye, MARKS[:7]])
+    np.testing.assert_allclose(found[0], fit.warp(np.r_[eye, MARKS[:7]])[0])
+    assert np.linalg.norm(found[0] - posed(eye)) < 0.15 * 30 * RADIUS
+
+
+def test_a_symmetric_shape_keeps_the_least_turn():
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    source, target = js.shapes.ellipse(80, 3, 1), js.shapes.ellipse(67, 3, 1.3) @ turn
+    with pytest.warns(UserWarning, match="Two poses .* turned by 180°"):
+        found = js.register(source, target, outline=True)
+    np.testing.assert_allclose(found.alignment.rotation, turn, atol=0.02)
+
+
+def test_of_tied_poses_the_shortest_geodesic_is_taken(public_data):
+    outlines, marks = (
+        [one.points[0] for one in js.read_each(public_data / f"horseshoes/horseshoe-{name}.csv")]
+        for name in ("outlines", "landmarks")
+    )
+    for turn in (TURN, -TURN):
+        found = js.register(outlines[2] @ turn, outlines[9], outline=True)
+        assert np.linalg.norm(found.transfer(marks[2] @ turn) - marks[9], axis=1).mean() < 0.1
+
+
+@pytest.mark.parametrize("kind", ["outline", "solid cloud"])
+def test_known_pairs_are_not_outvoted(kind, tmp_path, few_points):
+    random = np.random.default_rng(0)
+
+    def drawn(count):
+        t = 2 * np.pi * (np.arange(count) + random.uniform(size=count)) / count
+        return leaf_at(t) * (1 if kind == "outline" else random.uniform(size=(count, 1)) ** 0.5)
+
+    def moved(points):
+        return (points + bent(points)) / 2 @ TURN
+
+    known, others = drawn(12), drawn(120)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The fit is poor")  # a sparse cloud has ragged edges
+        shapes, pairs = (drawn(300), moved(drawn(300))), (known, moved(known))
+        found = js.register(*shapes, landmarks=pairs, outline=kind == "outline")
+    found.save(tmp_path / "fit.npz")
+    alone = js.match(*pairs, align=True).warp(others)
+    for points in (found.warp(others), js.load(tmp_path / "fit.npz").transfer(others)):
+        errors = [np.linalg.norm(x - moved(others), axis=1).mean() for x in (points, alone)]
+        assert errors[0] < (0.8 if kind == "outline" else 1.1) * errors[1]

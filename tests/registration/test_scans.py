@@ -72,3 +72,14 @@ def test_a_folder_gives_its_images_unless_they_are_photographs_of_its_shapes(tmp
     assert [one.names[0] for one in found] == ["a.png", "b.png"]
     js.write(tmp_path / "a.csv", leaf())
     assert not scans.only_images_in(tmp_path)
+
+
+def test_what_lies_beside_the_specimen_does_not_pull_it():
+    clean = np.pad(mask(leaf()).array, 40) > 0
+    cluttered = clean.copy()
+    for k in range(6):
+        cluttered[30 + 9 * k : 36 + 9 * k, 32:38] = True
+    points = js.surface(clean).points[0, ::40]
+    with pytest.warns(UserWarning):
+        fit = js.register(clean, cluttered)
+    assert_allclose(fit.warp(points), points, atol=1)
