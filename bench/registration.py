@@ -28,7 +28,6 @@ from bench.speed import peer
 from bench.timing import machine, seconds, warm_medians
 from jaxshoot.registration.shape import Shape
 from jaxshoot.registration.tidying import as_shape, thinned
-from jaxshoot.study.analysis import procrustes_distances
 from tests.registration import examples
 
 KINDS = ("bell", "comma", "device8", "flatfish", "hammer", "key")
@@ -188,25 +187,11 @@ def large(*_: str) -> None:
     print(f"jaxshoot register, with it on both sides: {peak:.2f} GB at most")
 
 
-def cells(*_: str) -> None:
-    """The plain way, beside which `jaxshoot analyze cells.txt --outline` is reported."""
-    outlines = [one.points[0] for one in js.read_each(data("cells.txt"))]
-    groups = data("cells-treatments.txt").read_text().split()
-    mean = js.resample(outlines[0], 64)
-    for _ in range(2):
-        points = js.align(js.resample(outlines, 64, reference=mean)).points
-        mean = points.mean(axis=0)
-    as_given = js.align(js.resample(outlines, 64)).points
-    for name, shapes in (("from the first point", as_given), ("from the best start", points)):
-        distances = procrustes_distances(shapes, {"scale": True, "reflect": False})
-        print(f"equal spacing {name}: {js.classify(distances, groups).accuracy:.3f}")
-
-
 BOTH = ("outlines", "vertebrae")
 PARTS = {
     f"{part.__name__}-{name}": (part, name) for part in (accuracy, tuned, folding) for name in BOTH
 }
-PARTS |= {part.__name__: (part, "") for part in (speed, large, cells)}
+PARTS |= {part.__name__: (part, "") for part in (speed, large)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -77,6 +77,8 @@ def fit(
     start[pins.rows] = known.source
     shooter = shots.shooter(kernel, radius, start)
     at_rest = Trial(0 * start, start, 0 * start)
+    breaks = rims.breaks(source, target), rims.breaks(target, source)
+    counterparts = partial(_counterparts, source, target, breaks)
 
     if known.fix_the_pose:
         now = _by_pins_alone(shooter, at_rest, pins)
@@ -85,11 +87,11 @@ def fit(
         if rms <= CLOSE_ENOUGH or left.mean() <= sampling:
             return Fit(shooter, now, _meets(now, pins), is_by_pairs_alone=True)
         if rms <= FINER_THAN_BLUR * target.spacing or left.mean() <= 2 * sampling:
-            return _settled(shooter, now, closest, _counterparts(now, source, target)[0], pins)
+            return _settled(shooter, now, closest, counterparts(now)[0], pins)
 
     now = at_rest
     for blur, penalty in _levels(source, target):
-        ours, theirs = _counterparts(now, source, target)
+        ours, theirs = counterparts(now)
         aim = partial(miss.soft_aim, target=miss.blurred(target.points[theirs], blur), blur=blur)
         *_, now = now, *islice(_rounds(shooter, now, aim, ours, pins, penalty), ROUNDS_IN_A_LEVEL)
     return _settled(shooter, now, closest, ours, pins)
@@ -113,11 +115,13 @@ def _distances_left(points: Cloud, target: Samples, closest: Callable[[Cloud], C
     return np.hypot(np.linalg.norm(closest(points) - points, axis=1), back)
 
 
-def _counterparts(now: Trial, source: Samples, target: Samples) -> tuple[ndarray, ndarray]:
+def _counterparts(
+    source: Samples, target: Samples, breaks: tuple[ndarray, ndarray], now: Trial
+) -> tuple[ndarray, ndarray]:
     """Whether each moved point has one on the target, and each of the target's on the source."""
     moved = source._replace(points=now.q)
-    ours = ~rims.overhanging(now.q, target, rims.breaks(target, source))
-    theirs = ~rims.overhanging(target.points, moved, rims.breaks(source, target))
+    ours = ~rims.overhanging(now.q, target, breaks[1])
+    theirs = ~rims.overhanging(target.points, moved, breaks[0])
     if source.is_cluttered or target.is_cluttered:
         ours &= clutter.has_counterpart(now.q, target.points)
         theirs &= clutter.has_counterpart(target.points, now.q)

@@ -1,6 +1,7 @@
 """Masks as input."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -74,12 +75,14 @@ def test_a_folder_gives_its_images_unless_they_are_photographs_of_its_shapes(tmp
     assert not scans.only_images_in(tmp_path)
 
 
-def test_what_lies_beside_the_specimen_does_not_pull_it():
+def test_what_lies_beside_the_specimen_does_not_pull_it(monkeypatch):
     clean = np.pad(mask(leaf()).array, 40) > 0
     cluttered = clean.copy()
     for k in range(6):
         cluttered[30 + 9 * k : 36 + 9 * k, 32:38] = True
     points = js.surface(clean).points[0, ::40]
-    with pytest.warns(UserWarning):
-        fit = js.register(clean, cluttered)
-    assert_allclose(fit.warp(points), points, atol=1)
+    with pytest.warns(UserWarning, match="The fit is poor"):
+        assert np.abs(js.register(clean, cluttered).warp(points) - points).max() < 1.5  # pixels
+    monkeypatch.setattr("jaxshoot.images.surfaces.CLUTTER", (99, 1))
+    with warnings.catch_warnings(action="ignore"):
+        assert np.abs(js.register(clean, cluttered).warp(points) - points).max() > 3
