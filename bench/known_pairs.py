@@ -83,7 +83,7 @@ def cases(seeds: range) -> Iterator[tuple[str, int, list[Case]]]:
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore")
-    for kind, pairs, some in cases(range(int(sys.argv[1]) if sys.argv[1:] else 10)):
+    for kind, pairs, some in cases(range(int(sys.argv[1]) if sys.argv[1:] else 8)):
         ratios = []
         for one in some:
             fit, points = one.register(), one.others[0]

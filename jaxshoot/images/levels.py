@@ -123,7 +123,7 @@ def _are_labels(grey: ndarray, is_between: ndarray) -> bool:
     if (beside == own).all(axis=0).mean() < 0.5:
         return False
     leaps = np.abs(np.searchsorted(values, beside) - np.searchsorted(values, own))
-    return len(values) + 2 <= MOST_LABELS or 2 * np.sum(leaps > 3) > np.sum(leaps > 0)
+    return len(values) + 2 <= MOST_LABELS or bool(2 * np.sum(leaps > 3) > np.sum(leaps > 0))
 
 
 def _otsu(values: ndarray, low: float, high: float) -> float:

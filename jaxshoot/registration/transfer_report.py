@@ -138,7 +138,7 @@ class Report:
 
     def _disputed(self) -> Iterator[tuple[int, str]]:
         for row in np.flatnonzero(self.is_wide.any(axis=1)).tolist():
-            wide = sorted(np.flatnonzero(self.is_wide[row]), key=lambda k: -self.spread[row, k])
+            wide = [k for k in np.argsort(-self.spread[row]).tolist() if self.is_wide[row, k]]
             which = ", ".join(landmark_name(self.marks.landmark_names, k) for k in wide[:5])
             text = f"The templates disagree on {len(wide)} landmark(s): {which}"
             yield row, text + (", ..." if len(wide) > 5 else ".")
