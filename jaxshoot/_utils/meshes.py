@@ -23,12 +23,9 @@ WHOLE = PartitionSpec()
 
 def with_plain_types(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function(*arguments)`, also inside `shard_map`, or under `vmap` over an explicit axis."""
-    traced, rest = eqx.partition(arguments, is_traced)
-    types = [jax.typeof(x) for x in jax.tree.leaves(traced)]
-    meshes = [jax.sharding.get_abstract_mesh(), *(kind.sharding.mesh for kind in types)]
-    mesh = next((mesh for mesh in meshes if not mesh.empty), None)
-    if mesh is None or not types:
+    if not is_traced(arguments) or (mesh := _mesh_of(arguments)) is None:
         return function(*arguments)
+    traced, rest = eqx.partition(arguments, is_traced)
     others: Any = None
 
     def plain(own: Any) -> Any:
@@ -65,6 +62,11 @@ def traced_apart(function: Callable[[Any], Any], example: Any) -> Callable[[Any]
     return lambda value: converted(value, *closed_over)
 
 
+def _mesh_of(arguments: tuple) -> Any:
+    own = (jax.typeof(x).sharding.mesh for x in jax.tree.leaves(arguments) if is_traced(x))
+    return next((x for x in (jax.sharding.get_abstract_mesh(), *own) if not x.empty), None)
+
+
 def _as_if_alike(function: Callable[[Any], Any], axes: frozenset) -> Callable[[Any], Any]:
     """For values that vary over those axes of a `shard_map`."""
 
@@ -88,9 +90,12 @@ def _retyping() -> Any:
     """The identity, which sets the axes that its result is said to vary over."""
     from jax.extend.core import Primitive
     from jax.interpreters import ad, batching, mlir
+    from jax.sharding import ManualAxisType
 
     def retyped(kind: Any, varying: frozenset) -> Any:
-        return kind.update(manual_axis_type=jax.sharding.ManualAxisType(varying=varying))
+        # A constant's type has no mesh yet.
+        on_mesh = kind.sharding.update(mesh=jax.sharding.get_abstract_mesh())
+        return kind.update(sharding=on_mesh, manual_axis_type=ManualAxisType(varying=varying))
 
     def transposed(cotangent: Any, x: Any, varying: frozenset) -> list:
         return [identity.bind(cotangent, varying=x.aval.manual_axis_type.varying)]

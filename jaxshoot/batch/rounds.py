@@ -74,18 +74,23 @@ def run(
             return searched(chunk, pairs, so_far, place, SHOTS_PER_ROUND)
         return Underway(chunk, pairs, conclude(pairs, so_far, common.options, mesh))
 
-    underway: deque[Underway] = deque()
-    while len(indices) or underway or any(queue.count for queue in queues):
+    def hand_out() -> None:
         for place, queue in enumerate(queues):
             while queue.count >= queue.width:
                 underway.append(resumed(place))
         # The devices have the next chunk to work on, while the host sorts out the last.
-        while len(indices) and len(underway) < 2:
-            chunk, indices = indices[:width], indices[width:]
-            underway.append(started(chunk))
+        while fresh and len(underway) < 2:
+            underway.append(started(fresh.popleft()))
         if not underway:
             underway.append(resumed(next(k for k, queue in enumerate(queues) if queue.count)))
-        yield _sorted_out(underway.popleft(), queues, keep)
+
+    fresh = deque(indices[k : k + width] for k in range(0, len(indices), width))
+    underway: deque[Underway] = deque()
+    while fresh or underway or any(queue.count for queue in queues):
+        with jax.set_mesh(None):  # the caller may have one of their own
+            hand_out()
+            finished = _sorted_out(underway.popleft(), queues, keep)
+        yield finished
 
 
 def _sorted_out(chunk: Underway, queues: list[Queue], keep: Keep) -> Finished:

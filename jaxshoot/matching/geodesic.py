@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxshoot._utils.annotations import Momenta, Number, PointsLike, Positions, ShapeLike, TimesLike
+from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.parameters import Scalar
 from jaxshoot._utils.placement import home_of, placed
 from jaxshoot._utils.trees import is_traced, without_compiling
@@ -303,7 +304,9 @@ class Geodesic(Deformation):
         steps: int | None = None,
         summation: Summation | None = None,
     ) -> None:
-        start = as_start(source, momenta, kernel, sigma2, summation, integrator, steps)
+        start = with_plain_types(
+            as_start, source, momenta, kernel, sigma2, summation, integrator, steps
+        )
         self._start = at_home(start, home_of(source, momenta))
         self._space = source.space if isinstance(source, Landmarks) else None
 

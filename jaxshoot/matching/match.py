@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from jaxshoot._utils.annotations import ShapeLike
+from jaxshoot._utils.meshes import with_plain_types
 from jaxshoot._utils.parameters import Scalar
 from jaxshoot._utils.placement import home_of, moved_to, placed
 from jaxshoot._utils.trees import is_traced, will_be_traced
@@ -14,7 +15,7 @@ from jaxshoot.core.kernels.base import Kernel
 from jaxshoot.core.solvers.base import Solver
 from jaxshoot.core.summation.base import Summation
 from jaxshoot.errors import warn
-from jaxshoot.matching.options import as_options, chosen_kernel
+from jaxshoot.matching.options import MatchOptions, as_options, chosen_kernel
 from jaxshoot.matching.progress import solve_with_progress
 from jaxshoot.matching.result import Match, match_of
 from jaxshoot.prepare import checks
@@ -106,7 +107,7 @@ def match(
         guess = checks.as_momenta("initial_momenta", initial_momenta, ends.source).astype(dtype)
     ends.warn_of_files(aligning)
 
-    task = options.applied_to(pair, guess)
+    task = with_plain_types(MatchOptions.applied_to, options, pair, guess)
     if home and not is_traced(task):
         task = moved_to(home, task._replace(guess=placed(guess, home)))
     mirror_sign = cache(ends.mirror_sign)

@@ -46,11 +46,26 @@ def on_meshes():
         assert_allclose([np.sum(by_targets * ways[0][0]), by_alpha], slopes, rtol=1e-4)
 
 
+def inexact_on_meshes():
+    """Only traced, since the types are what can go wrong."""
+    mesh = jax.make_mesh((4,), ("pairs",))
+    targets, kernel = jax.device_put(TARGETS, NamedSharding(mesh, SPLIT)), js.Conical(ALPHA)
+
+    @jax.vmap
+    def each(shape):
+        match = js.match(shape, SOURCE, kernel=kernel, sigma2=0.1, solver=js.Anderson())
+        return match, js.shoot(shape, match.momenta, kernel=kernel, sigma2=0.1)
+
+    for function in (each, jax.shard_map(each, mesh=mesh, in_specs=SPLIT, out_specs=SPLIT)):
+        assert jax.jit(function).trace(targets).out_info[1].shape == TARGETS.shape
+
+
 def on_their_own_device():
     device = jax.devices()[1]
     source, targets = jax.device_put((SOURCE, TARGETS), device)
     kernel = js.Conical(jax.device_put(ALPHA, jax.devices()[2]))
-    batch = js.match_batch(source, targets, kernel=kernel, schedule="vmap")
+    with jax.set_mesh(jax.make_mesh((4,), ("others",))):
+        batch = js.match_batch(source, targets, kernel=js.Conical(ALPHA), schedule="vmap")
     one = js.match(source, targets[0], kernel=kernel, tol=1e-9)
     for match in (one, batch, batch[3]):
         found = [match.source, match.momenta, match.status, match.converged, match.distance]
@@ -67,3 +82,4 @@ if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     on_their_own_device()
     on_meshes()
+    inexact_on_meshes()
