@@ -7,8 +7,8 @@ PEERS ?= .venv-peers
 CUDA ?= .venv-cuda
 OLDEST ?= .venv-oldest
 RELEASE ?= 02c07dd
-STUDIES ?= robustness honesty close_pairs solvers claims paper gradient_cost batch "batch million" \
-  hands studies \
+STUDIES ?= robustness honesty close_pairs solvers claims paper gradient_cost \
+  "batch million --float32" hands studies \
   significance scans known_pairs leave_one_out warp_memory images "files growth" "files refusals" \
   "multipole speed" "multipole turns" "multipole accuracy" "multipole_match solves" \
   "multipole_match agreement" "multipole_match curve 20000 100000"

@@ -6,7 +6,6 @@ target is also turned by nearly half a turn, so that shooting fails and the resc
 
 import argparse
 import resource
-import subprocess
 import sys
 import time
 import warnings
@@ -79,28 +78,7 @@ def stragglers(count: int) -> None:
         print(f"| {schedule} | {cells} | {times[2] / sum(times[:2]):.2f} | {solved} |", flush=True)
 
 
-def growth(count: int) -> None:
-    print("| pairs | seconds | peak memory, MB | inputs and results, MB |\n|---|---|---|---|")
-    for size in (count, 10 * count):
-        # A process for each, since the peak of one's memory never falls.
-        command = [sys.executable, "-m", "bench.batch", "one-size", "--pairs", str(size)]
-        subprocess.run(command + ["--float32"] * (not jax.config.jax_enable_x64), check=True)
-
-
-def one_size(count: int) -> None:
-    pairs = easy_pairs(count)
-    # Among so many, a few need the rescue. Compile it now, at either size.
-    batch(np.concatenate([pairs[:, :5000], hard_pairs(1)], axis=1), "auto")
-    start, matches = time.perf_counter(), batch(pairs, "auto")
-    elapsed = time.perf_counter() - start
-    peak = peak_bytes()
-    leaves = [leaf for leaf in jax.tree.leaves(matches) if isinstance(leaf, np.ndarray)]
-    held = pairs.nbytes + sum(leaf.nbytes for leaf in leaves if leaf.strides[0])
-    print(f"| {count} | {elapsed:.1f} | {peak / 1e6:.0f} | {held / 1e6:.0f} |", flush=True)
-
-
 def million(_: int) -> None:
-    """Run it in a process of its own, for the peak of memory."""
     shapes = blobs(1415, 0)
     start, matrix = time.perf_counter(), js.distance_matrix(shapes, progress=False)
     elapsed, pairs = time.perf_counter() - start, len(shapes) * (len(shapes) - 1) // 2
@@ -111,22 +89,18 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1, 1024)[sys.platform == "linux"]
 
 
-APART = {"one-size": one_size, "million": million}
-STUDIES = {"throughput": throughput, "stragglers": stragglers, "growth": growth}
+STUDIES = {"throughput": throughput, "stragglers": stragglers, "million": million}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", nargs="?", choices=[*STUDIES, *APART], help="by default all")
+    parser.add_argument("study", nargs="?", choices=list(STUDIES), help="by default all")
     parser.add_argument("--pairs", type=int, default=10_000)
     parser.add_argument("--float32", action="store_true")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", not arguments.float32)
     warnings.simplefilter("ignore", js.ConvergenceWarning)
-    if arguments.study in APART:
-        APART[arguments.study](arguments.pairs)
-    else:
-        # Growth comes first: its processes need the GPU's memory, which this one would reserve.
-        for name in [arguments.study] if arguments.study else reversed(STUDIES):
-            STUDIES[name](arguments.pairs)
-            print()
-        print(machine())
+    # The million come first, since the peak of a process's memory never falls.
+    for name in [arguments.study] if arguments.study else reversed(STUDIES):
+        STUDIES[name](arguments.pairs)
+        print()
+    print(machine())

@@ -164,7 +164,7 @@ def accuracy(count=10_000):
     print("shape            random  smooth   noisy  Gaussian, random")
     for name, shape in CHECKED.items():
         q, worst = shape(count), np.zeros(4)
-        order = ordered_for(multipole(js.Conical(1.0), 0.1), q).fast.order
+        order = ordered_for(multipole(js.Conical(1.0), 0.1), q).summation._order
         way = clouds.bent(q) - q
         for alpha in (0.01, 0.1, 1.0, 10.0):
             conical = js.Conical(alpha)
