@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from jaxshoot.registration.register import Method, between, in_space
 from jaxshoot.registration.result import Registration
 from jaxshoot.registration.scans import FOUND, Threshold, as_threshold, is_from_image, outlined
 from jaxshoot.registration.shape import Shape
+from jaxshoot.registration.shape_files import MESH_SUFFIXES
 from jaxshoot.registration.tidying import as_shape, require_comparable, thinned
 
 LOG = logging.getLogger(__name__)
@@ -197,9 +199,28 @@ def specimens(shapes: Any, threshold: Threshold = FOUND) -> list[Landmarks]:
                 raise InputError(f"Shape {name} must be (M, d) points, not of shape {one.shape}.")
             one = Landmarks(one, [name])
         files += [one[k] for k in range(len(one))]
+    files = _without_landmark_files(files)
     if len(files) < 2:
         raise InputError(f"There are {len(files)} shape(s). An atlas needs at least 2.")
     return files
+
+
+def _without_landmark_files(files: list[Landmarks]) -> list[Landmarks]:
+    """A folder of meshes often holds each one's landmarks too, as skull.csv beside skull.ply."""
+    names = [str(file.names[0]) for file in files]
+    meshes = {
+        name.rpartition(".")[0]
+        for name, file in zip(names, files, strict=True)
+        if file.faces is not None and name.lower().endswith(MESH_SUFFIXES)
+    }
+    are_landmarks = [
+        file.faces is None and any(name.startswith(f"{mesh}.") for mesh in meshes)
+        for name, file in zip(names, files, strict=True)
+    ]
+    if skipped := list(compress(names, are_landmarks)):
+        text = f"Left out {listed(skipped)}, as the landmarks of the meshes of the same names."
+        warn(text, UserWarning)
+    return [file for file, is_skipped in zip(files, are_landmarks, strict=True) if not is_skipped]
 
 
 def labelled(points: annotations.Shapes, files: Sequence[Landmarks]) -> Landmarks:

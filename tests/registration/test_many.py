@@ -135,3 +135,12 @@ def test_outlines_go_to_a_study(verb):
     aligned = js.read("leaves-analysis/aligned.csv").points
     kernel = js.Conical(found["kernel"]["alpha"])
     np.testing.assert_allclose(tangent, js.distance_matrix(aligned, kernel=kernel), rtol=0.05)
+
+
+def test_an_atlas_leaves_out_the_landmark_files_beside_its_meshes(tmp_path):
+    corners, faces = np.eye(4, 3), np.array([[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]])
+    for name in ("a.ply", "b.ply", "a.csv", "b.mrk.json", "cloud.csv"):
+        js.write(tmp_path / name, js.Landmarks(corners, faces=faces if "ply" in name else None))
+    with pytest.warns(UserWarning, match=r"Left out 'a\.csv', 'b\.mrk\.json'"):
+        kept = atlases.specimens(js.read_each(tmp_path))
+    assert [file.names[0] for file in kept] == ["a.ply", "b.ply", "cloud.csv"]
