@@ -45,6 +45,7 @@ class Origin(NamedTuple):
     doubts: tuple[str, ...] = ()  # the warnings of reading it, for the page of a study
     is_from_image: bool = False  # so its curves, if it has any, are its outlines
     is_cluttered: bool = False  # that image has many loose parts beside the specimen
+    was_superimposed: bool = False  # before its semilandmarks slid, which hides the signs of that
 
 
 SCALED, UNSCALED = "scaled", "unscaled"

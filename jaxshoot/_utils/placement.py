@@ -46,12 +46,22 @@ def device_for(arrays: list[Any]) -> Device:
 
 
 class HostArray(np.ndarray):
-    """A NumPy array that also has those methods of a JAX array that programs call on results."""
+    """A NumPy array that also does what programs ask of results that are JAX arrays."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("at", "block_until_ready", "devices", "is_ready", "sharding"):
             raise AttributeError(f"'numpy.ndarray' object has no attribute {name!r}")
         return getattr(jax.device_put(np.array(self)), name)
+
+    def __getitem__(self, index: Any) -> Any:
+        if any(
+            isinstance(x, jax.core.Tracer) for x in (index if type(index) is tuple else [index])
+        ):
+            return jax.numpy.asarray(np.asarray(self))[index]
+        return super().__getitem__(index)
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return np.round(self, digits or 0) if self.ndim else round(self.item(), digits)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array.view(HostArray)

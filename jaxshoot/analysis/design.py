@@ -110,6 +110,11 @@ def as_design(
                 f"{quoted(name)} is taken as a factor, since it has {listed(words)} among its "
                 "numbers. For a covariate, correct that or write NA."
             )
+    products = [{part.expr for part in term.factors} for term in terms]
+    for name, outer, is_sure in nesting.numbered_groups(products, used, kept):
+        if is_sure:
+            used[name] = variables.as_variable(name, columns[name], len(names), factor=True)
+        notes.append(nesting.numbered_note(name, outer, is_sure))
     effects = _effects(terms, {name: variable[kept] for name, variable in used.items()}, columns)
     notes += _require_testable(effects, notes)
     nested = nesting.nested_terms(effects)

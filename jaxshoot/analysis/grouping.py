@@ -144,7 +144,8 @@ def classify(
         labels: each shape's group. None, NaN or "" is unknown: that shape gets a prediction, and
             is no other's neighbour.
         within: each shape's subject, for repeated measures. The subject's other shapes are then
-            left out too, since they would give its group away.
+            left out too, since they would give its group away. A group with only one subject
+            does not count in the accuracy.
 
     Returns:
         A `Classification`.
@@ -164,7 +165,12 @@ def classify(
     if not (allowed := known & ~is_own).any(axis=1).all():
         raise InputError("The shapes that have a label are all of one subject. Give at least two.")
     nearest = np.where(allowed, matrix, np.inf).argmin(axis=1)
-    right = [given[k] == given[nearest[k]] for k in np.flatnonzero(known)]
+    groups = np.array(as_labels(given, len(matrix)))
+    # A group of one subject has no other to be recognised by.
+    counts = known & ((subjects == "") | (allowed & (groups[:, None] == groups)).any(axis=1))
+    if not counts.any():
+        raise InputError("Each group has only one subject, so none can be recognised by another.")
+    right = [given[k] == given[nearest[k]] for k in np.flatnonzero(counts)]
     return Classification(np.array([given[k] for k in nearest]), nearest, float(np.mean(right)))
 
 

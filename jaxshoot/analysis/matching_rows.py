@@ -13,6 +13,8 @@ from jaxshoot.landmarks import DefaultName
 
 # A column that may hold the specimens' names: its heading, and its cells.
 Key = tuple[str, list[str]]
+# A column with a smaller share of distinct values names subjects or groups, and not specimens.
+LEAST_DISTINCT = 0.7
 
 
 def in_order(columns: dict[str, Any], names: Sequence[str], index: Any = None) -> dict[str, Any]:
@@ -29,8 +31,7 @@ def in_order(columns: dict[str, Any], names: Sequence[str], index: Any = None) -
 
 def _rows(keys: list[Key], names: Sequence[str]) -> tuple[int, list[int]] | None:
     """The length of the table, and each specimen's row."""
-    # Under another heading, numbers are a measurement that fits numbered specimens by chance.
-    keys = [key for key in keys if _is_naming(key[0]) or not all(map(numerals.is_number, key[1]))]
+    keys = [key for key in keys if _may_name(*key, names)]
     keys, refusal = sorted(keys, key=lambda key: not _is_naming(key[0])), None
     for heading, words in keys:
         if words == list(names):
@@ -48,6 +49,19 @@ def _rows(keys: list[Key], names: Sequence[str]) -> tuple[int, list[int]] | None
     else:
         _doubt_order(keys, names)
     return None
+
+
+def _may_name(heading: str, words: list[str], names: Sequence[str]) -> bool:
+    if len(set(words)) < LEAST_DISTINCT * len(words):
+        return False
+    if _is_naming(heading) or not all(map(numerals.is_number, words)):
+        return True
+    # Under another heading, a rank would fit specimens that are merely numbered.
+    return set(words) >= set(names) and not _are_ranks(words)
+
+
+def _are_ranks(words: list[str]) -> bool:
+    return grid.counts_rows(sorted(words, key=lambda word: (len(word), word)))
 
 
 def _require_in_place(
@@ -71,8 +85,7 @@ def _doubt_order(keys: list[Key], names: Sequence[str]) -> None:
     for heading, words in keys:
         if not _is_naming(heading) or len(set(words)) < len(words) or grid.counts_rows(words):
             continue
-        is_shuffled = grid.counts_rows(sorted(words, key=lambda word: (len(word), word)))
-        if is_shuffled or not are_unnamed:
+        if _are_ranks(words) or not are_unnamed:
             doubt(
                 f"The column {quoted(heading)} of data has names such as {quoted(words[0])}, but "
                 f"the specimens are {listed(names, 3)}, so its rows were taken in order. Check "

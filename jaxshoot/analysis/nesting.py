@@ -1,10 +1,13 @@
 """Which term's mean square divides which: a nested factor is the error of the terms above it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from jaxshoot._utils.wording import listed, quoted
 from jaxshoot.analysis.effects import Effect, constant_within, named
+from jaxshoot.analysis.variables import Variable, is_factor
 from jaxshoot.errors import InputError
 
 EXAMPLE = "{'species': 'species:population'}"
@@ -24,6 +27,43 @@ def nested_terms(effects: Sequence[Effect]) -> list[Effect]:
             if by_formula or any(other.parts <= above for other in others):
                 nested.add(factor)
     return [effect for effect in effects if effect.parts & nested]
+
+
+def numbered_groups(
+    terms: list[set[str]], used: Mapping[str, Variable], kept: np.ndarray
+) -> Iterator[tuple[str, str, bool]]:
+    """Covariates that may be the numbers of nested groups: each, its factor, and whether surely.
+
+    It is sure if the formula nests it, and each number belongs to one level of the factor.
+    """
+    for name, variable in list(used.items()):
+        if is_factor(x := variable[kept]) or not any(name in term for term in terms):
+            continue
+        if (x % 1).any() or np.unique_counts(x).counts.min() < 2:
+            continue
+        for outer, levels in used.items():
+            if outer == name or not ({outer} in terms or {f"C({outer})"} in terms):
+                continue
+            if {outer} in terms and not is_factor(levels):
+                continue
+            cells = set(zip(x, levels[kept], strict=True))
+            by_levels = len(cells) == len(set(x)) > len(set(levels[kept]))
+            by_formula = {name} not in terms
+            if by_levels or by_formula:
+                yield name, outer, by_levels and by_formula
+                break
+
+
+def numbered_note(name: str, outer: str, is_sure: bool) -> str:
+    if is_sure:
+        return (
+            f"The numbers of {quoted(name)} are taken to name groups within {quoted(outer)}. To "
+            f"say so, write C({name}); for a covariate, I({name})."
+        )
+    return (
+        f"{quoted(name)} is taken as a covariate. If its numbers name groups within "
+        f"{quoted(outer)}, write C({name}), or the p of {quoted(outer)} will be too small."
+    )
 
 
 def error_terms(

@@ -25,7 +25,8 @@ def about(given: Landmarks) -> str:
 
 def superimposed(given: Landmarks) -> str:
     points = given.points[np.nansum(np.abs(np.diff(given.points, axis=1)), axis=(1, 2)) > 0]
-    return (len(points) > 1 and (_are_scaled_alike(points) or _share_baseline(points))) * (
+    has_signs = len(points) > 1 and (_are_scaled_alike(points) or _share_baseline(points))
+    return (has_signs or all(origin.was_superimposed for origin in origins(given))) * (
         "The shapes were superimposed already, which took out their size. What is left of it "
         "comes from their shape, so an allometry on it means nothing. Give the raw coordinates, or "
         "the true sizes in a column named 'size'."

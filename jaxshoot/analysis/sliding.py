@@ -13,13 +13,14 @@ from scipy.spatial.distance import cdist
 
 from jaxshoot._utils.annotations import Shape, Shapes, ShapesLike
 from jaxshoot._utils.room import require_room
-from jaxshoot.analysis import variables
+from jaxshoot.analysis import size_doubts, variables
 from jaxshoot.analysis.components import Metric
 from jaxshoot.analysis.sliders import Places, Specimen
 from jaxshoot.analysis.sliding_curves import Plan, as_plan
 from jaxshoot.errors import InputError
-from jaxshoot.landmarks import Landmarks
+from jaxshoot.landmarks import Landmarks, origins
 from jaxshoot.matching.options import ALPHA_PER_RADIUS
+from jaxshoot.prepare.alignment import Alignment
 from jaxshoot.prepare.procrustes import best_fit, consensus
 
 MAX_ROUNDS = 30
@@ -66,6 +67,7 @@ def slide(
     if criterion not in ("geodesic", "procrustes"):
         raise InputError(f"criterion must be 'geodesic' or 'procrustes', not {criterion!r}.")
     given = variables.as_specimens(shapes)
+    given = variables.as_measured(shapes) if isinstance(shapes, Alignment) else given
     if len(given) < 2:
         raise InputError("Semilandmarks slide towards the mean of several specimens. Give more.")
     plan, count = as_plan(curves, given), given.points.shape[1]
@@ -78,7 +80,9 @@ def slide(
         distinct, twins = np.unique(leaders, return_inverse=True)
         slid = _slid(points[usable][:, distinct], _merged(plan, twins), criterion)
         points[usable] = slid[:, twins]
-    return replace(given, points=points, curves=plan.curves)
+    has_no_size = bool(size_doubts.superimposed(given))
+    facts = tuple(origin._replace(was_superimposed=has_no_size) for origin in origins(given))
+    return replace(given, points=points, curves=plan.curves, _origins=facts)
 
 
 class Criterion:

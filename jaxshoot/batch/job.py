@@ -29,7 +29,7 @@ class Finished(NamedTuple):
     outputs: Any  # the part of their `Outcome` that the caller keeps
 
 
-# It picks that part. Nothing else leaves the devices.
+# It picks that part, before it is fetched from the devices.
 Keep = Callable[[Outcome], Any]
 Stream = Iterator[Finished]
 

@@ -92,5 +92,8 @@ def _rounded(stack: Stack, rows: Any, dtype: np.dtype) -> Shapes:
     exact = stack.points[rows]
     with np.errstate(over="ignore", invalid="ignore"):
         points = exact.astype(dtype, copy=False)
-        remainders = (exact - points).astype(dtype) if exact.itemsize > dtype.itemsize else None
+        remainders = None
+        if exact.itemsize > dtype.itemsize:
+            # The NaN of inf - inf would pass for a missing landmark.
+            remainders = np.where(np.isfinite(points), exact - points, 0).astype(dtype)
     return Shapes(points, remainders, stack.counts[rows].astype(np.int32))

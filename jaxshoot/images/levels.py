@@ -15,7 +15,7 @@ LOG = logging.getLogger(__name__)
 
 # The brightness of red, green and blue, as in ITU-R BT.601.
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-# The shape is the dark part if more than this share of the image's border is bright.
+# The shape is the dark part if at least this share of the image's border is bright.
 BRIGHT_BORDER = 0.85
 # So few values are labels. So are more, if each fills whole regions and they change by leaps.
 FEW_LABELS, MOST_LABELS = 4, 32
@@ -67,7 +67,9 @@ def region_of(image: Image, level: float | None, label: float | None) -> Region:
             f"{high:g}. Give a level between them, or none."
         )
     if is_mask:
-        return Region(_foreground(grey == high, is_known))
+        # Where 1 marks the shape by convention, it may well be cropped so as to fill the border.
+        share = 1 if (low, high) == (0, 1) else BRIGHT_BORDER
+        return Region(_foreground(grey == high, is_known, share))
     if is_labels:
         # No surface lies at a label's own value, so such a level can only name that label.
         inside = grey == level
@@ -76,11 +78,11 @@ def region_of(image: Image, level: float | None, label: float | None) -> Region:
         sample = _sample(grey)
         level = _otsu(sample[np.isfinite(sample)], float(low), float(high))
         LOG.info(f"Took the surface at the level {level:.4g}. For another, give --level.")
-    return Region(_foreground(grey >= level, is_known), grey, level)
+    return Region(_foreground(grey >= level, is_known, BRIGHT_BORDER), grey, level)
 
 
 def _grey(image: Image, is_by_label: bool) -> ndarray:
-    """One value for each pixel. Of a picture that is partly transparent, that is its opacity."""
+    """One value for each pixel. On a transparent background, that is its opacity."""
     array, description = with_channels(image), image._description
     if (channels := array.shape[-1]) == 1:
         return array[..., 0]
@@ -91,19 +93,25 @@ def _grey(image: Image, is_by_label: bool) -> ndarray:
     indices = description.indices
     if indices is not None and (is_by_label or 2 < len(np.unique(indices)) <= MOST_LABELS):
         return indices
-    if channels != 3 and np.ptp(array[..., -1]):
-        return array[..., -1]
+    opacity = array[..., -1]
+    if channels != 3 and _share_of_border(opacity < opacity.max()) > 1 - BRIGHT_BORDER:
+        return opacity
     if channels == 2:
         return array[..., 0]
     brightness = array[..., :3] @ LUMA
     return brightness if array.dtype.kind == "f" else np.rint(brightness).astype(np.int64)
 
 
-def _foreground(is_bright: ndarray, is_known: ndarray) -> ndarray:
+def _foreground(is_bright: ndarray, is_known: ndarray, bright_border: float) -> ndarray:
     """The background is what surrounds the shape, be it dark or bright."""
-    sides = [is_bright.take(end, axis).ravel() for axis in range(is_bright.ndim) for end in (0, -1)]
-    is_dark = np.concatenate(sides).mean() > BRIGHT_BORDER
+    if is_dark := _share_of_border(is_bright) >= bright_border:
+        LOG.info("Took the dark part as the shape, since the border is bright.")
     return (is_bright != is_dark) & is_known
+
+
+def _share_of_border(flags: ndarray) -> float:
+    sides = [flags.take(end, axis).ravel() for axis in range(flags.ndim) for end in (0, -1)]
+    return float(np.concatenate(sides).mean())
 
 
 def _are_labels(grey: ndarray, is_between: ndarray) -> bool:

@@ -54,12 +54,13 @@ def _in_chunks(
     function: Callable[..., Any], start: GeodesicStart, own: tuple, common: tuple, home: Device
 ) -> np.ndarray:
     # A pair with bad input has NaN for momenta, and the batch has warned of it already.
-    rows = np.flatnonzero(~np.isnan(start.momenta).any(axis=(1, 2)))
+    is_missing, is_unknown = (np.isnan(x[..., 0]) for x in (start.source, start.momenta))
+    rows = np.flatnonzero(~is_missing.all(axis=1) & ~(is_unknown & ~is_missing).any(axis=1))
     if not len(rows):
         like = eqx.filter_eval_shape(_traced, function, start, own, common)
         return np.full(like.shape, np.nan, like.dtype)
     device = home or device_for([])
-    width = _width(start, common, len(rows), target_of(device))
+    width = _width(start, common, len(rows), target := target_of(device))
 
     def of_chunk(chunk: np.ndarray) -> tuple[np.ndarray, list[Doubt]]:
         part, its_own = take((start, own), np.resize(chunk, width) if width > 1 else chunk[0])
@@ -78,13 +79,15 @@ def _in_chunks(
         results[chunk], its_doubts = of_chunk(chunk)
         return its_doubts
 
-    pool = ThreadPoolExecutor(cores())
+    # An accelerator needs only the next chunk to be ready, and each takes its memory.
+    pool = ThreadPoolExecutor(cores() if target == CPU else 2)
     try:
         tasks = [pool.submit(as_the_caller(partial(entered, chunk), device)) for chunk in others]
-        later = [doubt for task in tasks for doubt in task.result()]
+        doubts += [doubt for task in tasks for doubt in task.result()]
     finally:
         pool.shutdown(cancel_futures=True)
-    for doubt in doubts or later[:1]:
+    # One of each kind, from the first chunk that had it.
+    for doubt in {doubt.kind: doubt for doubt in reversed(doubts)}.values():
         warn(doubt)
     return results
 

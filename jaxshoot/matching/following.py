@@ -19,7 +19,7 @@ from jaxshoot.core.dynamics.start import GeodesicStart, advanced, velocity_at
 from jaxshoot.core.dynamics.trajectory import Times, phases_at
 from jaxshoot.core.dynamics.transport import transported
 from jaxshoot.core.pair import gathered
-from jaxshoot.errors import warn
+from jaxshoot.errors import ConvergenceWarning, warn
 from jaxshoot.prepare import checks
 
 # Points ride the flow in groups of one of these sizes, so that a new number of points needs no new
@@ -29,6 +29,10 @@ GROUP_SIZES = (64, 512, 4096)
 UNDONE = 5000
 
 AtTimes = Float[Array, "T M d"]
+
+
+class NotUndone(ConvergenceWarning):
+    """The flow back does not return to its start."""
 
 
 def positions(start: GeodesicStart, t: Any) -> Array:
@@ -72,7 +76,8 @@ def unwarp(start: GeodesicStart, points: Any, t: Any) -> Array:
         warn(
             f"The warp cannot be undone accurately: landmarks come back as far as {error:.2g} "
             "from where they started, and so may points near them. Two landmarks may almost "
-            "touch. Mark one of them as missing, or use float64 or a smaller tol."
+            "touch. Mark one of them as missing, or use float64 or a smaller tol.",
+            NotUndone,
         )
     return result
 

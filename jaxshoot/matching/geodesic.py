@@ -51,7 +51,7 @@ class Deformation(eqx.Module):
     @property
     def energy(self) -> Number:
         """2H = pᵀ(K + σ²I)p. For an exact match, it is what the paper reports as H."""
-        return self._given(without_compiling(lambda h: 2 * h, self.hamiltonian))
+        return without_compiling(lambda h: 2 * h, self.hamiltonian)
 
     @property
     def distance(self) -> Number:

@@ -94,7 +94,8 @@ class Match(Deformation):
     @property
     def tol(self) -> Number:
         """The bound on the residual that was asked for."""
-        return self._stored(self._input.settings.tol)
+        tol = self._input.settings.tol
+        return self._given(tol.copy() if isinstance(tol, np.ndarray) else tol)
 
     @property
     def sigma2(self) -> Number | None:

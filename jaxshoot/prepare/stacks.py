@@ -92,7 +92,7 @@ def require_comparable(sources: Stack, targets: Stack) -> None:
 
 def sizes(points: np.ndarray, dtype: np.dtype) -> Sizes:
     step = max(1, MEASURED_AT_ONCE // points[0].size)
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         parts = [_sizes(points[k : k + step], dtype) for k in range(0, len(points), step)]
     return Sizes(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -1,7 +1,7 @@
 """Masks and scans where a shape is wanted: which are images, and the surface of each."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -81,7 +81,7 @@ def read_shapes(path: Path, reading: Mapping[str, Any], threshold: Threshold) ->
     """As `read_each`, but a folder may hold images. Only one of them is in memory at a time."""
     if is_image(path):
         return [read_shape(path, reading, threshold)]
-    if images := only_images_in(path):
+    if images := only_images_in(path, reading):
         return [replace(read_shape(one, reading, threshold), names=(one.name,)) for one in images]
     return reader.read_each(path, **without_calibration(reading))
 
@@ -112,9 +112,11 @@ def sorted_out(folder: Path) -> tuple[list[Path], list[Path]]:
     return images, others
 
 
-def only_images_in(folder: Path) -> list[Path]:
+def only_images_in(folder: Path, reading: Container[str] = ()) -> list[Path]:
     """Its images, unless it holds other shapes too: then they are the photographs of those."""
     if not os.path.isdir(folder):  # noqa: PTH112 (a name that is too long is reported later)
+        return []
+    if "dim" in reading or "columns" in reading:  # which say how to read landmarks
         return []
     images, others = sorted_out(folder)
     names = {loosely(name) for path in images for name in (path.name, stem_of(path))}

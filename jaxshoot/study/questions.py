@@ -173,12 +173,13 @@ def _of_all(design: Design, factor: Variable) -> Variable:
 
 
 def _groups_in(design: Design) -> list[str] | None:
-    """The combinations of the model's factors, other than the subjects."""
+    """The combinations of the model's factors, but for subjects and nested groups."""
     factors = {
         effect.name: effect.factors[0]
         for effect in design.effects
         if len(effect.parts) == len(effect.factors) == 1
         and not design.are_subjects(effect.factors[0])
+        and effect not in design.nested
     }
     return _of_all(design, combined(factors.values())).tolist() if factors else None
 

@@ -37,9 +37,9 @@ def taken(shapes: Any, mesh: Any, slide: Any, outline: tuple[int, ...] = ()) -> 
         if len(given) < 3:
             raise InputError(f"There are {len(given)} specimen(s). A study needs at least 3.")
         surface = surfaces.of_faces(given) if atlas is None else surfaces.of_atlas(atlas)
-        surface = surface if mesh is None else surfaces.of_mesh(mesh, given)
-        of_reading = [doubt for origin in origins(given) for doubt in origin.doubts]
         measured = given if earlier is None else variables.as_measured(earlier)
+        surface = surface if mesh is None else surfaces.of_mesh(mesh, measured)
+        of_reading = [doubt for origin in origins(given) for doubt in origin.doubts]
         given = replace(given, curves=(outline,)) if outline else given
         if is_slid := slide is not None and slide is not False:
             slid = sliding.slide(given, None if slide is True else slide)

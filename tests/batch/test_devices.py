@@ -47,7 +47,7 @@ def test_the_gpus_arrangement_of_a_whole_batch_in_float32(monkeypatch):
     # So untidy a pair needs the rescue.
     sources[1] = random_pair(121)[0] + 1000
     targets[1] = sources[1] + 0.8 * np.random.default_rng(121).normal(size=sources[1].shape)
-    sources[2, 3], targets[3, 0, 0] = np.nan, np.inf
+    sources[2, 3], targets[3, 0] = np.nan, np.inf
     with jax.enable_x64(False), pytest.warns(js.ConvergenceWarning, match="1 of 40"):
         batch = js.match_batch(sources, targets, kernel=KERNEL, schedule="vmap", chunk_size=WIDTH)
         misses = np.asarray(batch.miss)
@@ -150,6 +150,8 @@ def test_every_result_of_a_batch_is_of_the_kind_of_its_shapes():
         assert js.Status(batch.status[0]) is js.Status.CONVERGED
         assert batch.distance.at[0].set(7).block_until_ready()[0] == 7
         assert jax.jit(jax.numpy.sum)(batch.distance) == pytest.approx(float(batch.distance.sum()))
+        assert round(batch[1].distance, 2) == pytest.approx(float(batch.distance[1]), abs=0.005)
+        assert_allclose(jax.jit(lambda k, batch=batch: batch.target[k])(1), TARGETS[1])
         with pytest.raises(ValueError, match="not a valid Route"):
             js.Route(batch.status[0] + 100)
 
@@ -162,3 +164,11 @@ def test_a_flow_that_breaks_down_in_a_batch_warns_once_and_spoils_no_other(untid
     with pytest.warns(js.ConvergenceWarning, match="broke down") as caught:
         ends = np.asarray(geodesics.at(0.5))
     assert len(caught) == 1 and np.flatnonzero(np.isnan(ends[:, 0, 0])).tolist() == [17, 35]
+
+
+def test_a_missing_landmark_may_have_nan_for_its_momentum_in_a_batch():
+    sources = SOURCES[:2].copy()
+    sources[1, 3] = np.nan
+    each = [js.Geodesic(source, source / 20, kernel=KERNEL) for source in sources]
+    both = jax.tree.map(lambda *arrays: np.stack(arrays), *each)
+    assert_allclose(both.at(0.5), [one.at(0.5) for one in each])

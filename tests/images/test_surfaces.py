@@ -131,3 +131,17 @@ def test_a_very_large_surface_is_coarser_but_in_its_place(monkeypatch):
         found = js.surface(reach(19, 20, 21) < 15)
     assert found.points.shape[1] <= 2000
     assert_allclose(np.linalg.norm(found.points[0] - [19, 20, 21], axis=1), 15, atol=0.5)
+
+
+def test_a_mask_that_is_cropped_tightly_is_not_inverted():
+    mask = np.ones((40, 60), bool)
+    mask[:3, :3] = mask[-3:, -3:] = False
+    with pytest.warns(UserWarning, match="border"):
+        assert len(js.surface(mask).curves) == 1
+
+
+def test_one_transparent_pixel_does_not_make_opacity_the_picture():
+    opacity = np.ones(DISC.shape)
+    opacity[0, 0] = 0
+    found = js.surface(js.Image(np.dstack([DISC, DISC, DISC, opacity]), np.eye(3)))
+    np.testing.assert_allclose(found.points, js.surface(DISC).points)

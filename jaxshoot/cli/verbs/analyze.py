@@ -109,7 +109,7 @@ def analyze(file: str, out: Path | None, as_json: bool, reading: Reading, **flag
 
     of_images = with_calibration(reading, flags)
     with collected_warnings(UserWarning):
-        are_images = bool(scans.only_images_in(Path(file)))
+        are_images = bool(scans.only_images_in(Path(file), reading))
     if are_images:
         threshold = scans.Threshold(flags["level"], flags["label"])
         landmarks = scans.read_shapes(Path(file), of_images, threshold)
