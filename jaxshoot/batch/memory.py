@@ -7,10 +7,11 @@ from jaxshoot._utils.target import LARGEST_TILE
 from jaxshoot.batch.job import Job
 from jaxshoot.core.gram.factor import LARGEST_DENSE
 
-# The share of a device's free memory that one chunk may take.
-SHARE = 0.5
+# The share of a device's free memory that one chunk may take. The next chunk, and the pairs that
+# wait in queues, may need twice as much again.
+SHARE = 0.25
 # For a device that does not say, in bytes.
-ASSUMED_FREE = {"cpu": 2**30, "other": 2**31}
+ASSUMED_FREE = 2**31
 # Pairs on one device. More would only make the last, partly filled chunks dearer.
 WIDEST = 4096
 NARROWEST = 8
@@ -51,7 +52,7 @@ def _free_bytes(device: Any) -> int:
     stats = device.memory_stats() or {}
     if "bytes_limit" in stats:
         return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
-    return ASSUMED_FREE.get(device.platform, ASSUMED_FREE["other"])
+    return ASSUMED_FREE
 
 
 def _power_of_two(at_most: float) -> int:
