@@ -56,7 +56,10 @@ def h100() -> jax.Device:
 def compiled_for_h100(function, *arguments):
     """A mesh or a sharding among the arguments is replaced by that of the H100."""
     device = h100()
-    on_gpu, mesh = jax.sharding.make_single_device_sharding(device), Mesh(np.array([device]), ("pairs",))
+    on_gpu, mesh = (
+        jax.sharding.make_single_device_sharding(device),
+        Mesh(np.array([device]), ("pairs",)),
+    )
     arguments = [
         mesh if isinstance(x, Mesh) else on_gpu if isinstance(x, Sharding) else x for x in arguments
     ]

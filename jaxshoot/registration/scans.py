@@ -1,7 +1,7 @@
 """Masks and scans where a shape is wanted: which are images, and the surface of each."""
 
 import os
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -112,13 +112,13 @@ def sorted_out(folder: Path) -> tuple[list[Path], list[Path]]:
     return images, others
 
 
-def only_images_in(folder: Path, reading: Container[str] = ()) -> list[Path]:
+def only_images_in(folder: Path, reading: Mapping[str, Any] | None = None) -> list[Path]:
     """Its images, unless it holds other shapes too: then they are the photographs of those."""
     if not os.path.isdir(folder):  # noqa: PTH112 (a name that is too long is reported later)
         return []
-    if "dim" in reading or "columns" in reading:  # which say how to read landmarks
-        return []
     images, others = sorted_out(folder)
+    if others and reading and (reading.get("dim") or reading.get("columns")):
+        return []  # those say how to read the landmarks
     names = {loosely(name) for path in images for name in (path.name, stem_of(path))}
     # One table may list the images. Any more are shapes, if they can be read at all.
     if not images or any(_is_shape(path, names if len(others) == 1 else set()) for path in others):

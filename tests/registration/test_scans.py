@@ -86,3 +86,12 @@ def test_what_lies_beside_the_specimen_does_not_pull_it(monkeypatch):
     monkeypatch.setattr("jaxshoot.images.surfaces.CLUTTER", (99, 1))
     with warnings.catch_warnings(action="ignore"):
         assert np.abs(js.register(clean, cluttered).warp(points) - points).max() > 3
+
+
+def test_a_table_that_needs_an_option_is_still_the_landmarks_of_its_photographs(tmp_path):
+    for name in "ab":
+        js.write_image(tmp_path / f"{name}.png", js.Image(np.eye(9, dtype=np.uint8)))
+    (tmp_path / "all.csv").write_text("id,V1,V2,V3,V4,V5,V6\na,0,0,1,0,0,1\nb,0,0,2,0,0,1\n")
+    assert not scans.only_images_in(tmp_path, {"dim": 2})
+    with pytest.warns(UserWarning, match="not images"):
+        assert len(scans.only_images_in(tmp_path, {"dim": None})) == 2
